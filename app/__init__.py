@@ -1,0 +1,1 @@
+"""Surefoot: routing and traffic assignment under uncertainty."""

@@ -1,0 +1,33 @@
+"""Whether the service lives, and whether it is ready."""
+
+from fastapi import APIRouter, Request
+from fastapi.responses import RedirectResponse
+
+from app.api.state import State, state_of
+from app.errors import Refusal
+
+router = APIRouter(tags=["health"])
+
+
+def check_ready(state: State) -> None:
+    has_worker = state.service.jobs.has_worker()
+    if not state.started:
+        raise Refusal("unavailable", "The solvers are warming up. The first start compiles them, which takes longer.")
+    if not has_worker:
+        raise Refusal("unavailable", "No worker is up, so jobs would wait.")
+
+
+@router.get("/healthz", summary="The process lives")
+async def healthz() -> dict[str, str]:
+    return {"status": "ok"}
+
+
+@router.get("/readyz", summary="Redis answers, a worker is up and the solvers are warm")
+def readyz(request: Request) -> dict[str, str]:
+    check_ready(state_of(request))
+    return {"status": "ready"}
+
+
+@router.get("/", include_in_schema=False)
+async def home() -> RedirectResponse:
+    return RedirectResponse("docs")

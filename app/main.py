@@ -1,0 +1,72 @@
+"""The HTTP application."""
+
+import asyncio
+import gc
+import json
+import logging
+import threading
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import metadata
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+from redis import RedisError
+
+from app.api import health, jobs, networks, solves
+from app.api.errors import handle_errors
+from app.api.openapi import complete_openapi
+from app.api.state import State
+from app.networks.demo import demo_city
+from app.networks.readers.files import File
+from app.problems.registry import PROBLEMS, warm_up
+from app.problems.service import Service
+from app.problems.upload import Upload
+from app.settings import Settings
+from schemas.networks import NetworkSpec
+
+log = logging.getLogger(__name__)
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    state = State(Service.open(settings or Settings()))
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        listening = asyncio.create_task(state.events.listen())
+        threading.Thread(target=_start, args=(state, asyncio.get_running_loop()), daemon=True).start()
+        yield
+        listening.cancel()
+        await asyncio.wait([listening], timeout=1)
+
+    about = metadata("surefoot")
+    app = FastAPIOffline(
+        title="Surefoot",
+        summary=about["Summary"],
+        version=about["Version"],
+        lifespan=lifespan,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.shared = state
+    for routes in (solves, health, networks, jobs):
+        app.include_router(routes.router)
+    handle_errors(app)
+    complete_openapi(app, [NetworkSpec, *(problem.request_type for problem in PROBLEMS.values())])
+    return app
+
+
+def _start(state: State, loop: asyncio.AbstractEventLoop) -> None:
+    while state.service.settings.demo:
+        try:
+            Upload("demo", {}, [File("demo", json.dumps(demo_city()).encode())]).store(state.service)
+            break
+        except RedisError as error:
+            log.warning("Waiting for Redis to store the demo network: %s", error)
+            time.sleep(1)
+    for kind in warm_up():
+        loop.call_soon_threadsafe(state.warm[kind].set)
+    # Collections would otherwise walk every object of the libraries, in the middle of requests.
+    gc.collect()
+    gc.freeze()
+    state.started = True

@@ -1,0 +1,1 @@
+"""The network as immutable arrays, and the ways to make one."""

@@ -1,0 +1,65 @@
+"""A network as named plain bytes: JSON and NumPy's .npy, never pickle."""
+
+import io
+from dataclasses import asdict, fields
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from app.errors import Notice
+from app.networks import network as model
+
+_TABLES: dict[str, type[model.Table]] = {
+    "nodes": model.Nodes,
+    "links": model.Links,
+    "shapes": model.Shapes,
+    "profiles": model.Profiles,
+    "departures": model.Departures,
+    "covariances": model.Covariances,
+    "turn_bans": model.TurnBans,
+    "demand": model.Demand,
+}
+
+
+def pack_array(values: np.ndarray) -> bytes:
+    stream = io.BytesIO()
+    np.save(stream, values, allow_pickle=False)
+    return stream.getvalue()
+
+
+def unpack_array(data: bytes) -> np.ndarray:
+    return np.asarray(np.load(io.BytesIO(data), allow_pickle=False))
+
+
+def encode(network: model.Network) -> dict[str, bytes]:
+    """Parts are named `table.column.encoding`. A column of one repeated number is stored as that number."""
+    about = {"conventions": asdict(network.conventions), "notices": [asdict(notice) for notice in network.notices]}
+    parts = {"about": msgspec.json.encode(about)}
+    for name in _TABLES:
+        table = getattr(network, name)
+        for column in fields(table) if table is not None else ():
+            value, key = getattr(table, column.name), f"{name}.{column.name}"
+            if not isinstance(value, np.ndarray):
+                parts[f"{key}.json"] = msgspec.json.encode(value)
+            elif value.strides == (0,) and len(value):
+                parts[f"{key}.repeated"] = pack_array(np.array([value[0], len(value)]))
+            else:
+                parts[f"{key}.npy"] = pack_array(value)
+    return parts
+
+
+def decode(parts: dict[str, bytes]) -> model.Network:
+    """Empties `parts` as it goes, so that a large network is not held twice."""
+    about = msgspec.json.decode(parts.pop("about"))
+    columns: dict[str, dict[str, Any]] = {}
+    while parts:
+        key, data = parts.popitem()
+        table, column, encoding = key.split(".")
+        value = msgspec.json.decode(data) if encoding == "json" else unpack_array(data)
+        columns.setdefault(table, {})[column] = (
+            np.broadcast_to(value[0], int(value[1])) if encoding == "repeated" else value
+        )
+    tables: dict[str, Any] = {name: _TABLES[name](**values) for name, values in columns.items()}
+    notices = tuple(Notice(**notice) for notice in about["notices"])
+    return model.Network(model.Conventions(**about["conventions"]), notices=notices, **tables)

@@ -1,0 +1,173 @@
+"""The network that feeds every solver: columns of immutable arrays."""
+
+import threading
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any, Literal, TypeVar, cast
+
+import numpy as np
+
+from app.arrays import Bools, Floats, Ints
+from app.errors import Notice, Refusal, Where, quoted
+
+T = TypeVar("T")
+
+SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
+PERIOD_SECONDS = {"day": 86_400.0, "week": 604_800.0}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns that cannot be written to, so that threads and requests may share them."""
+
+    def __post_init__(self) -> None:
+        for column in fields(self):
+            value = getattr(self, column.name)
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Named(Table):
+    ids: list[str]
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.ids)}
+
+    def ids_of(self, positions: Ints) -> list[str]:
+        ids = self.ids
+        return [ids[position] for position in positions.tolist()]
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes(Named):
+    x: Floats  # or longitude; NaN where unknown
+    y: Floats
+    through: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Links(Named):
+    tail: Ints
+    head: Ints
+    mean: Floats  # NaN only on a closed link that has no time
+    std: Floats
+    assumed: Bools  # the std comes from `default_cv`, not from the user
+    free_flow_time: Floats
+    length: Floats  # NaN where unknown
+    capacity: Floats  # NaN where unknown
+    bpr_alpha: Floats
+    bpr_beta: Floats
+    toll: Floats
+    cost: Floats
+    closed: Bools
+    names: dict[str, str]  # by link id
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes(Table):
+    """Link i's own geometry is `points[start[i]:start[i + 1]]`, which may be empty."""
+
+    start: Ints
+    points: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Profiles(Table):
+    """Link i's rows are `start[i]:start[i + 1]`, by rising time."""
+
+    start: Ints
+    time: Floats
+    mean: Floats
+    std: Floats
+    assumed: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Departures(Table):
+    """Link i's rows are `start[i]:start[i + 1]`; row r's outcomes are `first[r]:first[r + 1]`."""
+
+    start: Ints
+    time: Floats
+    until: Floats
+    cost: Floats
+    first: Ints
+    travel_time: Floats
+    probability: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Covariances(Table):
+    first: Ints
+    second: Ints
+    value: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class TurnBans(Table):
+    from_link: Ints
+    to_link: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Demand(Table):
+    origin: Ints
+    destination: Ints
+    volume: Floats
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """How a network's numbers are to be read."""
+
+    time_unit: str = "s"
+    length_unit: str | None = "m"
+    period: str = "day"
+    timezone: str = "UTC"
+    default_cv: float = 0.0
+    coordinates: Literal["lonlat", "planar"] | None = None
+
+    @property
+    def period_length(self) -> float:
+        return PERIOD_SECONDS[self.period] / SECONDS[self.time_unit]
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    conventions: Conventions
+    nodes: Nodes
+    links: Links
+    shapes: Shapes | None = None
+    profiles: Profiles | None = None
+    departures: Departures | None = None
+    covariances: Covariances | None = None
+    turn_bans: TurnBans | None = None
+    demand: Demand | None = None
+    notices: tuple[Notice, ...] = ()
+    _derived: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+    _lock: threading.RLock = field(default_factory=threading.RLock, init=False, repr=False)
+
+    def derived(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Something computed from this network once, and dropped with it."""
+        if key not in self._derived:
+            with self._lock:
+                if key not in self._derived:
+                    self._derived[key] = make()
+        return cast(T, self._derived[key])
+
+    def node(self, name: str, where: Where | str) -> int:
+        try:
+            return self.nodes.positions[name]
+        except KeyError:
+            raise Refusal("unknown_node", f"The network has no node {quoted(name)}.", where) from None
+
+    def link(self, name: str, where: Where | str) -> int:
+        try:
+            return self.links.positions[name]
+        except KeyError:
+            raise Refusal("unknown_link", f"The network has no link {quoted(name)}.", where) from None

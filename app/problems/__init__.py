@@ -1,0 +1,1 @@
+"""One file per kind of request: schema in, solver called, schema out."""

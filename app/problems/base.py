@@ -1,0 +1,125 @@
+"""The road that every request takes, whether it is answered now or as a job."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+from app.errors import Notice, Refusal
+from app.networks.build import build
+from app.networks.network import Network
+from app.networks.readers.json_network import draft_of
+from app.problems.service import Service
+from app.solvers.budget import Budget, Reporter
+from app.store.networks import Version
+from app.validation import in_body, parse_json
+from schemas.networks import NetworkSpec
+from schemas.solves import Result, Solve
+
+Q = TypeVar("Q", bound=Solve)
+# Turns a stored result into another format.
+Export = Callable[[dict[str, Any]], bytes]
+
+DIRECT_SECONDS = 10.0
+JOB_SECONDS = 600.0
+
+
+class Problem(ABC, Generic[Q]):
+    """One request. Making it checks the input; `solve` does the work."""
+
+    kind: ClassVar[str]
+    summary: ClassVar[str]
+    request_type: ClassVar[type[Solve]]
+    result_type: ClassVar[type[Result]]
+    # Works on the demo network, and is shown in the API's documentation.
+    example: ClassVar[dict[str, Any]]
+    # Changes to the example that between them reach every kernel.
+    warm_ups: ClassVar[list[dict[str, Any]]] = [{}]
+    exports: ClassVar[Mapping[str, Export]] = {}
+    # Problems that run the same kernels name the same group, so that only one process compiles them.
+    kernels: ClassVar[str]
+
+    def __init__(self, request: Q, service: Service, version: Version | None = None) -> None:
+        """`version` fixes which version of a stored network is used; otherwise it is the current one."""
+        self.request, self.service, self.limits = request, service, service.settings
+        self.notices: list[Notice] = []
+        self.version, self._network = version, None
+        if request.time_limit:
+            self.limits.check("max_time_limit", request.time_limit, "seconds", "/time_limit")
+        if isinstance(request.network, NetworkSpec):
+            draft = draft_of(request.network, lambda location: in_body(("network", *location)))
+            self._network = build(draft, self.limits)
+        elif version:
+            self._network = service.networks.load(version)
+        elif request.network is not None:
+            self.version, self._network = service.networks.current(request.network, "/network")
+        self.check()
+
+    @classmethod
+    def parse(cls, body: bytes, service: Service, version: Version | None = None) -> Self:
+        request: Any = parse_json(cls.request_type, body)
+        return cls(request, service, version)
+
+    @classmethod
+    def preload(cls, network: Network) -> None:
+        """Build what solves on this network share, so that a worker does it once and not for each job."""
+
+    @abstractmethod
+    def check(self) -> None:
+        """Refuse whatever is wrong with the request, and keep what `solve` needs."""
+
+    @abstractmethod
+    def solve(self, budget: Budget) -> Result: ...
+
+    @property
+    def network(self) -> Network:
+        if self._network is None:
+            raise Refusal("invalid", "The field 'network' is required.", "/network")
+        return self._network
+
+    @property
+    def is_job(self) -> bool:
+        """Whether it runs as a job without being asked to."""
+        return False
+
+    @property
+    def direct_seconds(self) -> float:
+        return DIRECT_SECONDS
+
+    def budget(self, reporter: Reporter | None = None) -> Budget:
+        """A job has a reporter, and a direct answer none."""
+        default = JOB_SECONDS if reporter else self.direct_seconds
+        return Budget(self.request.time_limit or min(default, self.limits.max_time_limit), reporter)
+
+    def warn(self, code: str, detail: str) -> None:
+        self.notices.append(Notice(code, detail))
+
+    def warn_unused(self, names: Iterable[str], reason: str) -> None:
+        for name in names:
+            if name in self.request.model_fields_set and getattr(self.request, name) is not None:
+                self.warn("ignored_field", f"`{name}` is not used: {reason}.")
+
+    def warn_if_cut_short(self, proved: bool, budget: Budget) -> None:
+        if not proved and budget.spent:
+            self.warn("time_limit", "The time limit came before the search was complete.")
+
+    def envelope(self, solver: dict[str, Any]) -> dict[str, Any]:
+        """The fields that every result carries."""
+        conventions = self._network.conventions if self._network else None
+        return {
+            "solver": solver,
+            "network": self.version and {"id": self.version.id, "version": self.version.version},
+            "time_unit": conventions and conventions.time_unit,
+            "length_unit": conventions and conventions.length_unit,
+            "warnings": [vars(notice) for notice in self.notices],
+        }
+
+
+def solver_report(
+    method: str, seconds: float, proved: bool, objective: float = math.nan, bound: float = math.nan
+) -> dict[str, Any]:
+    bound = objective if proved else bound
+    known = math.isfinite(bound)
+    gap = abs(objective - bound) / (max(abs(objective), abs(bound)) or 1.0) if known else None
+    status = "optimal" if proved else "feasible"
+    return {"method": method, "status": status, "bound": bound if known else None, "gap": gap, "seconds": seconds}

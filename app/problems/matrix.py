@@ -1,0 +1,75 @@
+"""The most reliable path between every origin and every destination."""
+
+from typing import Any
+
+import numpy as np
+
+from app.arrays import Floats
+from app.errors import Refusal
+from app.problems.base import solver_report
+from app.problems.exports import matrix_csv
+from app.problems.paths import PathProblem, chosen_beta
+from app.solvers.budget import Budget
+from app.solvers.reliable.matrix import reliable_matrix
+from app.solvers.search.router import Router, router
+from schemas.paths import MatrixRequest, MatrixResult
+
+# From this many cells on, landmarks pay even on a network that is used once.
+_CELLS_FOR_LANDMARKS = 50
+
+
+class ReliableMatrix(PathProblem[MatrixRequest]):
+    kind = "paths/matrix"
+    summary = "The most reliable travel times between many places"
+    request_type, result_type = MatrixRequest, MatrixResult
+    example = {"origins": ["A1", "E5"], "destinations": ["I9", "A9", "I1"], "beta": 1.27}
+    warm_ups = [{"origins": ["A1"] * _CELLS_FOR_LANDMARKS}]
+    exports = {"csv": matrix_csv}
+
+    def check(self) -> None:
+        request, node = self.request, self.network.node
+        self.beta = chosen_beta(request)
+        self.cells = len(request.origins) * len(request.destinations)
+        self.limits.check("max_matrix_cells", self.cells, "cells", "/destinations")
+        self.origins = [node(name, f"/origins/{i}") for i, name in enumerate(request.origins)]
+        self.destinations = [node(name, f"/destinations/{i}") for i, name in enumerate(request.destinations)]
+        super().check()
+
+    def choose_router(self) -> Router:
+        return router(self.network) if self.cells >= _CELLS_FOR_LANDMARKS else super().choose_router()
+
+    def solve(self, budget: Budget) -> MatrixResult:
+        places = self.router.topology
+        origins, destinations = list(map(places.leaving, self.origins)), list(map(places.reaching, self.destinations))
+        with self.router.searcher(self.snapshot.times) as searcher:
+            mean, variance, proved = reliable_matrix(searcher, origins, destinations, self.beta, budget)
+        staying = np.equal.outer(self.origins, self.destinations)
+        mean[staying], variance[staying], proved[staying] = 0, 0, True
+        report = solver_report("exact", budget.elapsed, bool(proved.all()))
+        if missing := np.isnan(mean).sum():
+            detail = (
+                f"{missing} of {self.cells} cells were still open at the time limit. Raise it, or run this as a job."
+            )
+            raise Refusal("time_limit", detail, "/time_limit")
+        self.warn_if_cut_short(bool(proved.all()), budget)
+        if unreachable := np.isinf(mean).sum():
+            self.warn("no_route", f"{unreachable} of {self.cells} pairs have no route, and are null.")
+        if assumed := self.snapshot.assumed.sum():
+            self.warn(
+                "assumed_uncertainty",
+                f"{assumed} of the network's {len(self.network.links)} links have an assumed spread.",
+            )
+
+        def rows(values: Floats) -> Any:
+            return np.where(np.isinf(mean), None, values).tolist()  # type: ignore[call-overload]
+
+        std = np.sqrt(variance)
+        return MatrixResult(
+            origins=self.request.origins,
+            destinations=self.request.destinations,
+            mean=rows(mean),
+            std=rows(std),
+            objective=rows(mean + self.beta * std),
+            beta=self.beta,
+            **self.envelope(report),
+        )

@@ -1,0 +1,40 @@
+"""Settings, each of which is also a SUREFOOT_… environment variable."""
+
+from pathlib import Path
+
+from pydantic import Field
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from app.errors import Refusal, Where
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="SUREFOOT_", env_ignore_empty=True, allow_inf_nan=False)
+
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=0, le=65535)
+    data_dir: Path = Path("surefoot-data")
+    workers: int = Field(2, ge=0)
+    redis_url: str | None = None
+    demo: bool = False
+    result_ttl: float = Field(7 * 86_400, gt=0, le=1e10)
+    cached_networks: int = Field(8, ge=1)
+
+    max_body_bytes: int = Field(256 * 2**20, ge=1)
+    max_upload_bytes: int = Field(2**30, ge=1)
+    max_unpacked_bytes: int = Field(2 * 2**30, ge=1)
+    max_nodes: int = Field(20_000_000, ge=1)
+    max_links: int = Field(50_000_000, ge=1)
+    max_matrix_cells: int = Field(4_000_000, ge=1)
+    max_time_limit: float = Field(86_400, gt=0)
+
+    def check(self, limit: str, amount: float, what: str, where: Where | str | None = None) -> None:
+        """Refuse an amount above the setting named `limit`."""
+        most = getattr(self, limit)
+        if amount > most:
+            detail = f"Too many {what}: the limit is {most:,.0f} (SUREFOOT_{limit.upper()})."
+            raise Refusal("too_large", detail, where)
+
+    def environment(self) -> dict[str, str]:
+        """The same settings, for a child process."""
+        return {f"SUREFOOT_{name.upper()}": str(value) for name, value in self if value is not None}

@@ -1,0 +1,36 @@
+"""A solve's time limit and its channel for progress."""
+
+import time
+from collections.abc import Callable
+
+Reporter = Callable[[float, str], None]
+
+
+def clock() -> float:
+    return time.clock_gettime(time.CLOCK_MONOTONIC)
+
+
+class Budget:
+    """Starts counting when it is made. Kernels compare `stop_at` with `compiled.now()`."""
+
+    def __init__(self, seconds: float, reporter: Reporter | None = None) -> None:
+        self.seconds = seconds
+        self.started = clock()
+        self.stop_at = self.started + seconds
+        self._reporter = reporter
+
+    @property
+    def elapsed(self) -> float:
+        return clock() - self.started
+
+    @property
+    def remaining(self) -> float:
+        return max(0.0, self.stop_at - clock())
+
+    @property
+    def spent(self) -> bool:
+        return clock() >= self.stop_at
+
+    def report(self, fraction: float, message: str) -> None:
+        if self._reporter:
+            self._reporter(min(1.0, fraction), message)

@@ -1,0 +1,153 @@
+"""The most reliable path from one origin to many destinations.
+
+One shortest-path tree is a probe of every destination's hull at once. Trees are grown while they
+settle enough destinations to pay; single searches finish the rest.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from app.arrays import Bools, Floats, Ints, offsets
+from app.networks.graph import Place
+from app.solvers.budget import Budget
+from app.solvers.compiled import int64, kernel, now
+from app.solvers.reliable.hull import MEAN, VARIANCE, Goal, add_probe, best_probe, next_multiplier, refine
+from app.solvers.search.astar import SCANNED, Route, Searcher, Trip, aim, direct_route, link_weight, trace
+from app.solvers.search.tree import Seeds, Tree, grow, new_scratch, new_tree, regrow
+
+MOST_TREES = 24
+# How many destinations get single searches first, to learn what those cost.
+TRIALS = 2
+
+
+class Matrix(NamedTuple):
+    mean: Floats  # infinite where there is no route, NaN where the time ran out first
+    variance: Floats
+    proved: Bools
+
+
+class _Destinations(NamedTuple):
+    first: Ints
+    links: Ints
+    at: Floats
+
+
+@kernel
+def _trip(origin: Place, destinations: _Destinations, j: int) -> Trip:
+    first, end = destinations.first[j], destinations.first[j + 1]
+    return Trip(origin, Place(destinations.links[first:end], destinations.at[first:end]))
+
+
+@kernel
+def _route_in_tree(searcher: Searcher, trip: Trip, tree: Tree, multiplier: float) -> Route:
+    graph, times, destination = searcher.graph, searcher.times, trip.destination
+    direct = direct_route(times, trip, multiplier)
+    best, last_vertex, last_end = direct.mean + multiplier * direct.variance, -1, -1
+    for end in range(len(destination.links)):
+        link = destination.links[end]
+        rest = link_weight(times, link, destination.at[end], multiplier)
+        for entry in range(graph.first_entry[link], graph.first_entry[link + 1]):
+            if tree.distance[graph.entry[entry]] + rest < best:
+                best, last_vertex, last_end = tree.distance[graph.entry[entry]] + rest, graph.entry[entry], end
+    return direct if last_end < 0 else trace(graph, times, trip, tree.parent, last_vertex, last_end)
+
+
+@kernel
+def _weigh(searcher: Searcher, origin: Place, multiplier: float, weight: Floats) -> Seeds:
+    graph, times = searcher.graph, searcher.times
+    for arc in range(len(weight)):
+        weight[arc] = times.mean[graph.arcs.link[arc]] + multiplier * times.variance[graph.arcs.link[arc]]
+    seeds = Seeds(np.empty(len(origin.links), np.uint32), np.empty(len(origin.links)))
+    for start in range(len(origin.links)):
+        seeds.vertex[start] = graph.link_vertex[origin.links[start]]
+        seeds.distance[start] = link_weight(times, origin.links[start], 1 - origin.at[start], multiplier)
+    return seeds
+
+
+@kernel
+def _probe_by_trees(
+    searcher: Searcher, origin: Place, ends: _Destinations, goal: Goal, probes: Floats, counts: Ints, worth: float
+) -> None:
+    """Grow trees while one serves more than `worth` destinations. An unreachable one gets the count -1."""
+    arcs = searcher.graph.arcs
+    tree, scratch, weight = new_tree(len(arcs.first) - 1), new_scratch(len(arcs.first) - 1), np.empty(len(arcs.link))
+    wanted, least_variance = np.zeros(len(counts)), np.empty(len(counts))
+    multiplier, reached = searcher.times.tie_break, int64(0)
+    for tree_count in range(MOST_TREES):
+        seeds = _weigh(searcher, origin, multiplier, weight)
+        if tree_count:
+            regrow(arcs, weight, seeds, tree, reached, scratch)
+        else:
+            reached = grow(arcs, weight, seeds, tree, scratch.heap)
+        for j in range(TRIALS, len(counts)):
+            if wanted[j] < 0:
+                continue
+            trip = _trip(origin, ends, j)
+            route = _route_in_tree(searcher, trip, tree, multiplier)
+            if route.mean == np.inf:
+                wanted[j] = counts[j] = -1
+                continue
+            if tree_count == 0:
+                least_variance[j] = aim(searcher, trip)
+            add_probe(probes[j], counts[j], multiplier, route)
+            counts[j] += 1
+            wanted[j], _ = next_multiplier(probes[j], counts[j], goal, least_variance[j])
+        multiplier, served = _most_wanted(wanted[TRIALS:])
+        if served <= worth:
+            return
+
+
+@kernel
+def _most_wanted(wanted: Floats) -> tuple[float, int]:
+    """The highest of the largest cluster of similar multipliers, and the cluster's size."""
+    votes, highest = np.zeros(256, np.int64), np.zeros(256)
+    for multiplier in wanted:
+        if multiplier > 0:
+            step = int(np.floor(8 * np.log2(multiplier)))
+            for cluster in range(step, step + 4):
+                votes[cluster % 256] += 1
+                highest[cluster % 256] = max(highest[cluster % 256], multiplier)
+    winner = 0
+    for cluster in range(256):
+        if votes[cluster] > votes[winner]:
+            winner = cluster
+    return highest[winner], votes[winner]
+
+
+@kernel
+def _row(searcher: Searcher, origin: Place, ends: _Destinations, goal: Goal, row: Matrix, stop_at: float) -> None:
+    count, vertex_count = len(row.mean), len(searcher.graph.arcs.first) - 1
+    probes, counts = np.empty((count, MOST_TREES, 3)), np.zeros(count, np.int64)
+    links, scanned = np.empty(0, np.uint32), searcher.work.counters[SCANNED]
+    for j in range(count):
+        if j == TRIALS and now() < stop_at:
+            each = (searcher.work.counters[SCANNED] - scanned + 1) / TRIALS
+            if each * (count - TRIALS) > 2 * vertex_count:
+                _probe_by_trees(searcher, origin, ends, goal, probes, counts, 0.3 * vertex_count / each)
+        if counts[j] < 0:
+            row.mean[j], row.proved[j] = np.inf, True
+        elif counts[j] or now() < stop_at:
+            best = Route(links, np.inf, 0.0)
+            if counts[j]:
+                i = best_probe(probes[j], counts[j], goal)
+                best = Route(links, probes[j, i, MEAN], probes[j, i, VARIANCE])
+            outcome = refine(searcher, _trip(origin, ends, j), goal, probes[j], counts[j], best, stop_at)
+            row.mean[j], row.variance[j], row.proved[j] = outcome.best.mean, outcome.best.variance, outcome.proved
+
+
+def reliable_matrix(
+    searcher: Searcher, origins: list[Place], destinations: list[Place], beta: float, budget: Budget
+) -> Matrix:
+    shape = (len(origins), len(destinations))
+    matrix = Matrix(np.full(shape, np.nan), np.zeros(shape), np.zeros(shape, bool))
+    ends = _Destinations(
+        offsets([len(place.links) for place in destinations]),
+        np.concatenate([place.links for place in destinations]),
+        np.concatenate([place.at for place in destinations]),
+    )
+    for i, origin in enumerate(origins):
+        row = Matrix(matrix.mean[i], matrix.variance[i], matrix.proved[i])
+        _row(searcher, origin, ends, Goal(float(beta), np.nan), row, budget.stop_at)
+        budget.report((i + 1) / len(origins), f"{i + 1} of {len(origins)} origins")
+    return matrix

@@ -1,0 +1,1 @@
+"""Shortest paths, which every solver builds on."""

@@ -1,0 +1,1 @@
+"""Networks, jobs and results in Redis."""

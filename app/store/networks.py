@@ -1,0 +1,171 @@
+"""Stored networks, and each process's cache of them.
+
+A version's arrays never change and stand under a random token, so a cached copy cannot be stale.
+They are dropped when the version is neither the current one nor held by a job.
+"""
+
+import json
+import secrets
+import threading
+import time
+from collections import OrderedDict
+from dataclasses import asdict
+from typing import NamedTuple
+
+from app.errors import Refusal, Where, quoted
+from app.networks import codec
+from app.networks.network import Network
+from app.store.connection import FORMAT, PREFIX, Client, check_format, timestamp
+from schemas.networks import NetworkSummary
+
+_CURRENT, _SUMMARIES, _VERSIONS = (PREFIX + name for name in ("networks", "network-summaries", "network-versions"))
+_DATA, _HOLDERS = PREFIX + "network-data:", PREFIX + "network-holders:"
+
+RELEASE_LUA = f"""
+local function release(token, holder)
+  redis.call('srem', '{_HOLDERS}' .. token, holder)
+  if redis.call('exists', '{_HOLDERS}' .. token) == 0 then redis.call('unlink', '{_DATA}' .. token) end
+end
+"""
+_RETIRE_LUA = f"""{RELEASE_LUA}
+local old = redis.call('hget', '{_CURRENT}', ARGV[1])
+local function retire() if old then release(string.match(old, ':(.*)'), 'current') end end
+"""
+_COMMIT_LUA = f"""{_RETIRE_LUA}
+if old and ARGV[4] == 'new' then release(ARGV[2], 'current') return false end
+local version = redis.call('hincrby', '{_VERSIONS}', ARGV[1], 1)
+redis.call('sadd', '{_HOLDERS}' .. ARGV[2], 'current')
+redis.call('hset', '{_CURRENT}', ARGV[1], version .. ':' .. ARGV[2])
+redis.call('hset', '{_SUMMARIES}', ARGV[1], ARGV[3])
+retire()
+return {{version, old and 0 or 1}}
+"""
+_DELETE_LUA = f"""{_RETIRE_LUA}
+redis.call('hdel', '{_SUMMARIES}', ARGV[1])
+retire()
+return redis.call('hdel', '{_CURRENT}', ARGV[1])
+"""
+
+
+class Version(NamedTuple):
+    id: str
+    version: int
+    token: str
+
+    @property
+    def data_key(self) -> str:
+        return _DATA + self.token
+
+    @property
+    def holders_key(self) -> str:
+        return _HOLDERS + self.token
+
+
+class Superseded(Exception):
+    """The version was dropped a moment ago. Look up the current one again."""
+
+
+def _unknown(name: str, where: Where | str | None = None) -> Refusal:
+    return Refusal("unknown_network", f"No network is stored as {quoted(name)}.", where)
+
+
+def taken(name: str) -> Refusal:
+    return Refusal("exists", f"A network is already stored as {quoted(name)}. Set `overwrite` to replace it.")
+
+
+class NetworkStore:
+    def __init__(self, redis: Client, cache_size: int) -> None:
+        self._redis = redis
+        self._cache_size = cache_size
+        self._cache: OrderedDict[str, tuple[str, Network]] = OrderedDict()
+        self._cache_lock = threading.Lock()
+        self._loading = threading.Lock()
+
+    def put(self, name: str, network: Network, overwrite: bool = True) -> tuple[NetworkSummary, bool]:
+        """Store a new version, all at once. Also says whether the id was new."""
+        token = secrets.token_hex(12)
+        about = {
+            "format": FORMAT,
+            "node_count": len(network.nodes),
+            "link_count": len(network.links),
+            "total_demand": float(network.demand.volume.sum()) if network.demand else 0.0,
+            "created_at": timestamp(time.time()),
+            "warnings": [asdict(notice) for notice in network.notices],
+            **asdict(network.conventions),
+        }
+        with self._redis.pipeline() as transaction:
+            for part, data in {"format": FORMAT, **codec.encode(network)}.items():
+                transaction.hset(_DATA + token, part, data)
+            transaction.eval(_COMMIT_LUA, 0, name, token, json.dumps(about), "any" if overwrite else "new")
+            committed = transaction.execute()[-1]
+        if not committed:
+            raise taken(name)
+        self._remember(Version(name, committed[0], token), network)
+        return NetworkSummary(id=name, version=committed[0], **about), bool(committed[1])
+
+    def delete(self, name: str) -> None:
+        with self._cache_lock:
+            self._cache.pop(name, None)
+        if not self._redis.eval(_DELETE_LUA, 0, name):
+            raise _unknown(name)
+
+    def exists(self, name: str) -> bool:
+        return bool(self._redis.hexists(_CURRENT, name))
+
+    def summary(self, name: str) -> NetworkSummary:
+        current, about = self._redis.pipeline().hget(_CURRENT, name).hget(_SUMMARIES, name).execute()
+        if current is None:
+            raise _unknown(name)
+        return _summary(name, current, about)
+
+    def summaries(self) -> list[NetworkSummary]:
+        current, about = self._redis.pipeline().hgetall(_CURRENT).hgetall(_SUMMARIES).execute()
+        return [_summary(name.decode(), current[name], about[name]) for name in sorted(current)]
+
+    def current(self, name: str, where: Where | str | None = None) -> tuple[Version, Network]:
+        while True:
+            found = self._redis.hget(_CURRENT, name)
+            if found is None:
+                raise _unknown(name, where)
+            number, token = found.decode().split(":")
+            version = Version(name, int(number), token)
+            try:
+                return version, self.load(version)
+            except Superseded:
+                if self._redis.hget(_CURRENT, name) == found:
+                    raise Refusal("unknown_network", f"Redis has lost {quoted(name)}. Upload it again.") from None
+
+    def load(self, version: Version) -> Network:
+        if network := self._cached(version):
+            return network
+        with self._loading:
+            if network := self._cached(version):
+                return network
+            parts = {part.decode(): data for part, data in self._redis.hgetall(version.data_key).items()}
+            if not parts:
+                raise Superseded
+            check_format(parts.pop("format"), f"The network {quoted(version.id)}")
+            network = codec.decode(parts)
+            self._remember(version, network)
+            return network
+
+    def _cached(self, version: Version) -> Network | None:
+        with self._cache_lock:
+            token, network = self._cache.get(version.id, (None, None))
+            if token != version.token:
+                return None
+            self._cache.move_to_end(version.id)
+            return network
+
+    def _remember(self, version: Version, network: Network) -> None:
+        with self._cache_lock:
+            self._cache.pop(version.id, None)
+            self._cache[version.id] = (version.token, network)
+            if len(self._cache) > self._cache_size:
+                self._cache.popitem(last=False)
+
+
+def _summary(name: str, current: bytes, stored: bytes) -> NetworkSummary:
+    about = json.loads(stored)
+    check_format(about["format"], f"The network {quoted(name)}")
+    return NetworkSummary(id=name, version=int(current.split(b":")[0]), **about)

@@ -1,0 +1,50 @@
+"""Timing, and printing a figure beside its target."""
+
+import operator
+import statistics
+import sys
+import time
+from pathlib import Path
+
+from tests.support.direct import SHARED
+
+_TESTS = {"≤": operator.le, "≥": operator.ge}
+
+
+def data(path):
+    if not (SHARED / "data" / path).exists():
+        sys.exit(f"This benchmark reads ../shared/data/{path}, which is not here.")
+    return SHARED / "data" / path
+
+
+def seconds(action, *arguments, **keywords):
+    started = time.perf_counter()
+    action(*arguments, **keywords)
+    return time.perf_counter() - started
+
+
+def median_seconds(action, cases):
+    return statistics.median(seconds(action, *case) for case in cases)
+
+
+def peak_gigabytes(pid):
+    """The most memory that a process has held so far. Linux only."""
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
+
+
+def report(what, value, unit, target=None, detail=""):
+    """One row of a Markdown table. `target` is like "≤ 0.5"."""
+    verdict = ""
+    if target:
+        sign, limit = target.split()
+        verdict = f"{target}{unit}" + ("" if _TESTS[sign](value, float(limit)) else " **missed**")
+    print(f"| {what} | {float(f'{value:.3g}'):g}{unit} | {verdict} | {detail} |", flush=True)
+
+
+def run(*parts):
+    """Runs the parts named on the command line, or all."""
+    print("| what | measured | target | detail |\n|---|---|---|---|")
+    for part in parts:
+        if part.__name__ in (sys.argv[1:] or [part.__name__]):
+            part()

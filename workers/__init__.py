@@ -1,0 +1,1 @@
+"""The RQ worker, and the task that runs any registered problem."""
