@@ -49,7 +49,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.shared = state
-    for routes in (solves, health, networks, jobs):
+    for routes in (health, solves, networks, jobs):
         app.include_router(routes.router)
     handle_errors(app)
     complete_openapi(app, [NetworkSpec, *(problem.request_type for problem in PROBLEMS.values())])

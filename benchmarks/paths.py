@@ -82,7 +82,7 @@ def million():
 
 
 def requests_a_second(url, script=None):
-    command = ["wrk", "-t1", "-c8", "-d6s", *(["-s", script] if script else []), url]
+    command = ["wrk", "-t1", "-c8", "-d2s", *(["-s", script] if script else []), url]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert "Non-2xx" not in output, output
     return float(re.search(r"Requests/sec:\s*(\S+)", output)[1])
@@ -100,8 +100,8 @@ def http():
             "request = function() return wrk.format('POST', nil, {['Content-Type'] = 'application/json'}, "
             "bodies[math.random(#bodies)]) end"
         )
-        health = requests_a_second(f"{service.url}/healthz")
-        paths = requests_a_second(f"{service.url}/v1/paths/reliable", script)
+        targets = (f"{service.url}/healthz", None), (f"{service.url}/v1/paths/reliable", script)
+        health, paths = np.median([[requests_a_second(*target) for target in targets] for _ in range(5)], axis=0)
         detail = f"{paths:.0f} against {health:.0f} a second"
         report("paths over HTTP with 8 clients, against `/healthz`", 100 * paths / health, "%", "≥ 20", detail)
         job = median_seconds(service.post, [("paths/reliable", body, "respond-async, wait=10") for body in bodies[:50]])

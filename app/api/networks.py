@@ -59,7 +59,7 @@ async def put_network(id: str, request: Request) -> Response:
         upload.check(service)
         summary, created = upload.store(service)
         # The first query should not have to wait for the landmarks.
-        PathProblem.preload(service.networks.current(id)[1])
+        PathProblem.preload(service.networks.current(id).network)
         headers = {"Location": f"/v1/networks/{quote(id)}"} if created else None
         return Response(summary.model_dump_json(), 201 if created else 200, headers, MEDIA_TYPES["json"])
 

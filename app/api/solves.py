@@ -14,9 +14,34 @@ from app.problems.registry import PROBLEMS
 from app.problems.service import Service
 from app.store.jobs import Idempotency, Order
 from app.store.networks import Superseded
+from app.validation import parse_json
+from fastapi.routing import APIRoute
 from schemas.jobs import Job
 
-router = APIRouter(prefix="/v1")
+
+class _PlainRoute(APIRoute):
+    """Skips FastAPI's dependency solving, which these routes do not use."""
+
+    def get_route_handler(self) -> Any:
+        return self.endpoint
+
+
+router = APIRouter(prefix="/v1", route_class=_PlainRoute)
+_INSTANT_BYTES = 2048
+
+
+def _answer(problem: Problem[Any]) -> bytes:
+    result = problem.solve(problem.budget())
+    return result.__pydantic_serializer__.to_json(result)
+
+
+def _instant_answer(kind: type[Problem[Any]], body: bytes, service: Service) -> bytes | None:
+    """Runs on the event loop, so it may neither wait for Redis nor take long."""
+    if len(body) > _INSTANT_BYTES:
+        return None
+    request = parse_json(kind.request_type, body)
+    stored = service.networks.at_hand(request.network) if isinstance(request.network, str) else None
+    return _answer(kind(request, service, stored)) if stored and kind.is_instant(request, stored.network) else None
 
 
 def _answer_or_submit(
@@ -28,8 +53,7 @@ def _answer_or_submit(
     while True:
         problem = kind.parse(body, service)
         if not (as_job or problem.is_job):
-            result = problem.solve(problem.budget())
-            return result.__pydantic_serializer__.to_json(result)
+            return _answer(problem)
         try:
             return service.jobs.submit(Order(kind.kind, {"request": body}, problem.version), idempotency)
         except Superseded:
@@ -37,13 +61,15 @@ def _answer_or_submit(
 
 
 def _add_route(kind: type[Problem[Any]]) -> None:
-    # The body is parsed here, from its bytes and off the event loop, which is several times faster.
+    # The body is parsed here, from its bytes, which is several times faster than FastAPI's way.
     async def solve(request: Request) -> Response:
         state, preferred, key = state_of(request), preferences(request), request.headers.get("idempotency-key")
         refuse_unknown_query(request)
         body = await read_json_body(request)
         await state.warm[kind.kind].wait()
-        answer = await state.compute(lambda: _answer_or_submit(kind, body, state.service, preferred.respond_async, key))
+        as_job, service = preferred.respond_async, state.service
+        instant = None if as_job or key else _instant_answer(kind, body, service)
+        answer = instant or await state.compute(lambda: _answer_or_submit(kind, body, service, as_job, key))
         if isinstance(answer, bytes):
             return Response(answer, media_type=MEDIA_TYPES["json"])
         return await accepted(state, answer, preferred)

@@ -1,5 +1,6 @@
 """Checking a draft and filling in its defaults, the same way for every format."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
 from zoneinfo import ZoneInfo
@@ -9,7 +10,7 @@ import numpy as np
 from app.arrays import Floats, offsets
 from app.errors import Notice, Refusal, quoted
 from app.networks.draft import Draft, Sheet
-from app.networks.network import Conventions, Demand, Links, Network, Nodes, Shapes, TurnBans
+from app.networks.network import Conventions, Demand, Links, Network, Nodes, Numbered, Shapes, TurnBans
 from app.networks.uncertainty import read_covariances, read_laws
 from app.settings import Settings
 from schemas.common import LARGEST
@@ -98,9 +99,9 @@ def _check_unique(sheet: Sheet, ids: list[str], kind: str) -> None:
             seen.add(name)
 
 
-def _link_ids(sheet: Sheet) -> list[str]:
+def _link_ids(sheet: Sheet) -> Sequence[str]:
     if "id" not in sheet:
-        return list(map(str, range(1, sheet.count + 1)))
+        return Numbered(sheet.count)
     ids = [name or str(position) for position, name in enumerate(sheet["id"], 1)]
     _check_unique(sheet, ids, "link")
     return ids

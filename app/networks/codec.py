@@ -1,6 +1,7 @@
 """A network as named plain bytes: JSON and NumPy's .npy, never pickle."""
 
 import io
+from collections.abc import Callable
 from dataclasses import asdict, fields
 from typing import Any
 
@@ -32,6 +33,19 @@ def unpack_array(data: bytes) -> np.ndarray:
     return np.asarray(np.load(io.BytesIO(data), allow_pickle=False))
 
 
+def _repeated(data: bytes) -> np.ndarray:
+    value, count = unpack_array(data)
+    return np.broadcast_to(value, int(count))
+
+
+_DECODERS: dict[str, Callable[[bytes], Any]] = {
+    "json": msgspec.json.decode,
+    "npy": unpack_array,
+    "numbered": lambda data: model.Numbered(int(data)),
+    "repeated": _repeated,
+}
+
+
 def encode(network: model.Network) -> dict[str, bytes]:
     """Parts are named `table.column.encoding`. A column of one repeated number is stored as that number."""
     about = {"conventions": asdict(network.conventions), "notices": [asdict(notice) for notice in network.notices]}
@@ -40,7 +54,9 @@ def encode(network: model.Network) -> dict[str, bytes]:
         table = getattr(network, name)
         for column in fields(table) if table is not None else ():
             value, key = getattr(table, column.name), f"{name}.{column.name}"
-            if not isinstance(value, np.ndarray):
+            if isinstance(value, model.Numbered):
+                parts[f"{key}.numbered"] = b"%d" % len(value)
+            elif not isinstance(value, np.ndarray):
                 parts[f"{key}.json"] = msgspec.json.encode(value)
             elif value.strides == (0,) and len(value):
                 parts[f"{key}.repeated"] = pack_array(np.array([value[0], len(value)]))
@@ -56,10 +72,7 @@ def decode(parts: dict[str, bytes]) -> model.Network:
     while parts:
         key, data = parts.popitem()
         table, column, encoding = key.split(".")
-        value = msgspec.json.decode(data) if encoding == "json" else unpack_array(data)
-        columns.setdefault(table, {})[column] = (
-            np.broadcast_to(value[0], int(value[1])) if encoding == "repeated" else value
-        )
+        columns.setdefault(table, {})[column] = _DECODERS[encoding](data)
     tables: dict[str, Any] = {name: _TABLES[name](**values) for name, values in columns.items()}
     notices = tuple(Notice(**notice) for notice in about["notices"])
     return model.Network(model.Conventions(**about["conventions"]), notices=notices, **tables)

@@ -1,7 +1,7 @@
 """The network that feeds every solver: columns of immutable arrays."""
 
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, Literal, TypeVar, cast
@@ -28,9 +28,22 @@ class Table:
                 value.setflags(write=False)
 
 
+class Numbered(Sequence[str]):
+    """The ids "1", "2"… without a string for each."""
+
+    def __init__(self, count: int) -> None:
+        self._numbers = range(1, count + 1)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __getitem__(self, index: Any) -> Any:
+        return list(map(str, self._numbers[index])) if isinstance(index, slice) else str(self._numbers[index])
+
+
 @dataclass(frozen=True, eq=False)
 class Named(Table):
-    ids: list[str]
+    ids: Sequence[str]
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -41,6 +54,8 @@ class Named(Table):
 
     def ids_of(self, positions: Ints) -> list[str]:
         ids = self.ids
+        if isinstance(ids, Numbered):
+            return [str(position + 1) for position in positions.tolist()]
         return [ids[position] for position in positions.tolist()]
 
 
@@ -159,6 +174,9 @@ class Network:
                 if key not in self._derived:
                     self._derived[key] = make()
         return cast(T, self._derived[key])
+
+    def has_derived(self, key: Hashable) -> bool:
+        return key in self._derived
 
     def node(self, name: str, where: Where | str) -> int:
         try:

@@ -11,7 +11,7 @@ from app.networks.network import Network
 from app.networks.readers.json_network import draft_of
 from app.problems.service import Service
 from app.solvers.budget import Budget, Reporter
-from app.store.networks import Version
+from app.store.networks import Stored
 from app.validation import in_body, parse_json
 from schemas.networks import NetworkSpec
 from schemas.solves import Result, Solve
@@ -39,26 +39,29 @@ class Problem(ABC, Generic[Q]):
     # Problems that run the same kernels name the same group, so that only one process compiles them.
     kernels: ClassVar[str]
 
-    def __init__(self, request: Q, service: Service, version: Version | None = None) -> None:
-        """`version` fixes which version of a stored network is used; otherwise it is the current one."""
+    def __init__(self, request: Q, service: Service, stored: Stored | None = None) -> None:
+        """`stored` fixes which version of a stored network is used; otherwise it is the current one."""
         self.request, self.service, self.limits = request, service, service.settings
         self.notices: list[Notice] = []
-        self.version, self._network = version, None
+        self.version, self._network = stored or (None, None)
         if request.time_limit:
             self.limits.check("max_time_limit", request.time_limit, "seconds", "/time_limit")
         if isinstance(request.network, NetworkSpec):
             draft = draft_of(request.network, lambda location: in_body(("network", *location)))
             self._network = build(draft, self.limits)
-        elif version:
-            self._network = service.networks.load(version)
-        elif request.network is not None:
+        elif request.network is not None and not stored:
             self.version, self._network = service.networks.current(request.network, "/network")
         self.check()
 
     @classmethod
-    def parse(cls, body: bytes, service: Service, version: Version | None = None) -> Self:
+    def parse(cls, body: bytes, service: Service, stored: Stored | None = None) -> Self:
         request: Any = parse_json(cls.request_type, body)
-        return cls(request, service, version)
+        return cls(request, service, stored)
+
+    @classmethod
+    def is_instant(cls, request: Q, network: Network) -> bool:
+        """Whether solving is so quick that handing it to a thread would cost as much."""
+        return False
 
     @classmethod
     def preload(cls, network: Network) -> None:

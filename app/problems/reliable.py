@@ -8,7 +8,12 @@ from app.problems.paths import STAYED, TripProblem, chosen_beta
 from app.solvers.budget import Budget
 from app.solvers.reliable.hull import most_reliable
 from app.solvers.reliable.lagrangian import lagrangian
+from app.networks.network import Network
+from app.solvers.search.router import has_landmarks
 from schemas.paths import ReliableRequest, ReliableResult
+
+# Up to this size, a query takes a millisecond or so.
+_INSTANT_LINKS = 100_000
 
 
 class Reliable(TripProblem[ReliableRequest]):
@@ -17,6 +22,11 @@ class Reliable(TripProblem[ReliableRequest]):
     request_type, result_type = ReliableRequest, ReliableResult
     example = {**EXAMPLE_TRIP, "quantile": 0.95}
     warm_ups = [{}, {"method": "lagrangian"}]
+
+    @classmethod
+    def is_instant(cls, request: ReliableRequest, network: Network) -> bool:
+        plain = request.method == "exact" and (request.departure_time is None or network.profiles is None)
+        return plain and len(network.links) <= _INSTANT_LINKS and has_landmarks(network)
 
     def check(self) -> None:
         self.beta = chosen_beta(self.request)

@@ -12,6 +12,7 @@ from app.problems.service import Service
 from app.solvers.budget import Reporter
 from app.store.connection import refusal_for_redis
 from app.store.jobs import Order
+from app.store.networks import Stored
 
 _REPORT_EVERY_SECONDS = 0.1
 log = logging.getLogger(__name__)
@@ -57,7 +58,8 @@ def _outputs(service: Service, order: Order, reporter: Reporter) -> dict[str, by
         reporter(0.0, "reading the files")
         summary, _ = upload.Upload.from_order(order).store(service)
         return {"result": summary.model_dump_json().encode()}
-    problem = PROBLEMS[order.kind].parse(order.inputs.pop("request"), service, order.network)
+    stored = order.network and Stored(order.network, service.networks.load(order.network))
+    problem = PROBLEMS[order.kind].parse(order.inputs.pop("request"), service, stored)
     return {"result": problem.solve(problem.budget(reporter)).model_dump_json().encode()}
 
 

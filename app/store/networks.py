@@ -2,6 +2,10 @@
 
 A version's arrays never change and stand under a random token, so a cached copy cannot be stale.
 They are dropped when the version is neither the current one nor held by a job.
+
+Asking Redis for the current version costs as much as a path query, so an answer is trusted for a
+short lease, and a writer waits that long before it reports success. Whoever hears of a change
+therefore finds it in every process.
 """
 
 import json
@@ -9,6 +13,7 @@ import secrets
 import threading
 import time
 from collections import OrderedDict
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import asdict
 from typing import NamedTuple
 
@@ -20,6 +25,8 @@ from schemas.networks import NetworkSummary
 
 _CURRENT, _SUMMARIES, _VERSIONS = (PREFIX + name for name in ("networks", "network-summaries", "network-versions"))
 _DATA, _HOLDERS = PREFIX + "network-data:", PREFIX + "network-holders:"
+
+_LEASE_SECONDS = 0.05
 
 RELEASE_LUA = f"""
 local function release(token, holder)
@@ -61,6 +68,11 @@ class Version(NamedTuple):
         return _HOLDERS + self.token
 
 
+class Stored(NamedTuple):
+    version: Version
+    network: Network
+
+
 class Superseded(Exception):
     """The version was dropped a moment ago. Look up the current one again."""
 
@@ -80,6 +92,9 @@ class NetworkStore:
         self._cache: OrderedDict[str, tuple[str, Network]] = OrderedDict()
         self._cache_lock = threading.Lock()
         self._loading = threading.Lock()
+        self._leases: dict[str, tuple[float, Version]] = {}
+        self._renewer = ThreadPoolExecutor(1)
+        self._renewal: Future[Stored] | None = None
 
     def put(self, name: str, network: Network, overwrite: bool = True) -> tuple[NetworkSummary, bool]:
         """Store a new version, all at once. Also says whether the id was new."""
@@ -101,13 +116,14 @@ class NetworkStore:
         if not committed:
             raise taken(name)
         self._remember(Version(name, committed[0], token), network)
+        time.sleep(_LEASE_SECONDS)
         return NetworkSummary(id=name, version=committed[0], **about), bool(committed[1])
 
     def delete(self, name: str) -> None:
-        with self._cache_lock:
-            self._cache.pop(name, None)
+        self._forget(name)
         if not self._redis.eval(_DELETE_LUA, 0, name):
             raise _unknown(name)
+        time.sleep(_LEASE_SECONDS)
 
     def exists(self, name: str) -> bool:
         return bool(self._redis.hexists(_CURRENT, name))
@@ -122,15 +138,32 @@ class NetworkStore:
         current, about = self._redis.pipeline().hgetall(_CURRENT).hgetall(_SUMMARIES).execute()
         return [_summary(name.decode(), current[name], about[name]) for name in sorted(current)]
 
-    def current(self, name: str, where: Where | str | None = None) -> tuple[Version, Network]:
+    def at_hand(self, name: str) -> Stored | None:
+        """The current version, if that is known without asking Redis."""
+        lease = self._leases.get(name)
+        left = lease[0] - time.monotonic() if lease else 0
+        if not (lease and left > 0 and (network := self._cached(lease[1]))):
+            return None
+        # Renewed early and aside, so that a busy process never waits for Redis.
+        if left < _LEASE_SECONDS / 3 and (self._renewal is None or self._renewal.done()):
+            self._renewal = self._renewer.submit(self._look_up, name)
+        return Stored(lease[1], network)
+
+    def current(self, name: str, where: Where | str | None = None) -> Stored:
+        return self.at_hand(name) or self._look_up(name, where)
+
+    def _look_up(self, name: str, where: Where | str | None = None) -> Stored:
         while True:
+            until = time.monotonic() + _LEASE_SECONDS
             found = self._redis.hget(_CURRENT, name)
             if found is None:
+                self._forget(name)
                 raise _unknown(name, where)
             number, token = found.decode().split(":")
             version = Version(name, int(number), token)
+            self._leases[name] = (until, version)
             try:
-                return version, self.load(version)
+                return Stored(version, self.load(version))
             except Superseded:
                 if self._redis.hget(_CURRENT, name) == found:
                     raise Refusal("unknown_network", f"Redis has lost {quoted(name)}. Upload it again.") from None
@@ -156,6 +189,11 @@ class NetworkStore:
                 return None
             self._cache.move_to_end(version.id)
             return network
+
+    def _forget(self, name: str) -> None:
+        with self._cache_lock:
+            self._cache.pop(name, None)
+            self._leases.pop(name, None)
 
     def _remember(self, version: Version, network: Network) -> None:
         with self._cache_lock:

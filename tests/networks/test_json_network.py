@@ -27,7 +27,7 @@ EVERYTHING = {
 
 def test_defaults_are_filled_in():
     network = read(EVERYTHING)
-    assert (network.links.ids, network.nodes.ids) == (["ab", "2", "3"], ["a", "b", "3"])
+    assert (list(network.links.ids), network.nodes.ids) == (["ab", "2", "3"], ["a", "b", "3"])
     assert network.links.mean.tolist() == network.links.free_flow_time.tolist() == [4, 2, 5]
     assert network.links.std == approx([1, 1, 1])
     assert network.links.assumed.tolist() == [False, False, True]

@@ -38,16 +38,19 @@ def environment(**settings):
 
 
 class RunningService:
-    def __init__(self, folder, *flags, ready=True, **settings):
+    def __init__(self, folder, *flags, **settings):
         Path(folder).mkdir(parents=True, exist_ok=True)
         self.log = Path(folder) / "service.log"
         command = [SUREFOOT, "serve", "--port", "0", "--data-dir", str(Path(folder) / "data"), *flags]
         with self.log.open("w") as log:
             self.process = subprocess.Popen(command, stdout=log, stderr=log, env=environment(**settings), cwd=folder)
-        self.url = wait_until(lambda: self._logged(r"starting at (\S+)\. "))[1]
-        self.http = httpx.Client(base_url=self.url, timeout=900, trust_env=False)
-        if ready:
+        try:
             wait_until(lambda: self._logged("is ready"), 600)
+            self.url = self._logged(r"starting at (\S+)\. ")[1]
+            self.http = httpx.Client(base_url=self.url, timeout=900, trust_env=False)
+        except BaseException:
+            self.process.kill()
+            raise
 
     def _logged(self, pattern):
         assert self.process.poll() is None, self.log.read_text()

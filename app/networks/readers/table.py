@@ -18,7 +18,8 @@ from app.networks.readers.numbers import GAPS, decimal_mark, parse_numbers
 
 Kind = Literal["id", "text", "number", "flag"]
 
-_BLOCK_ROWS = 20_000
+# So few that the rows are gone before the garbage collector looks, which on a large file is slow.
+_BLOCK_ROWS = 500
 _TITLE_LINES = 30
 _FLAGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), 1.0),
@@ -78,7 +79,10 @@ def read_table(file: File, layout: Layout, header: Header, decimal: str | None, 
             column = [row[position].strip() for row in rows]
             if layout.kinds[name] == "number":
                 # Kept as one string a block until the whole file has shown its decimal mark.
-                cells[name].append("\n".join(cell.replace("\n", " ") for cell in column))
+                block = "\n".join(column)
+                if block.count("\n") >= len(column):
+                    block = "\n".join(cell.replace("\n", " ") for cell in column)
+                cells[name].append(block)
             else:
                 cells[name] += [shared.setdefault(cell, cell) for cell in column] if name != "id" else column
     if not line_blocks:

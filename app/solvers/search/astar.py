@@ -9,7 +9,7 @@ from app.networks.graph import Graph, Place
 from app.networks.times import Times
 from app.solvers.compiled import inlined, int64, kernel
 from app.solvers.search.heap import Heap, clear, new_heap, pop, push
-from app.solvers.search.landmarks import FAR, MEAN, VARIANCE, WIDTH, Landmarks
+from app.solvers.search.landmarks import FAR, MEAN, VARIANCE, WIDTH, Landmarks, largest_difference
 
 _SEARCH, _TRIP, SCANNED = 0, 1, 2
 
@@ -71,10 +71,8 @@ def link_weight(times: Times, link: int, share: float, multiplier: float) -> flo
 def _look_ahead(landmarks: Landmarks, work: Workspace, vertex: int) -> None:
     if len(landmarks.table):
         for metric in range(2):
-            most = np.int32(2)
-            for k in range(WIDTH):
-                most = max(most, np.int32(landmarks.table[vertex, metric, k] - work.target[metric, k]))
-            work.ahead[vertex, metric] = most - 2
+            most = largest_difference(landmarks.table[vertex, metric], work.target[metric])
+            work.ahead[vertex, metric] = max(most - 2, 0)  # 2 for the rounding of both rows
 
 
 @kernel

@@ -5,9 +5,12 @@ variances have a table each, so the sum of the two bounds serves every weighting
 """
 
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
@@ -30,6 +33,21 @@ class Landmarks(NamedTuple):
 
     table: Ints  # without rows where there are no landmarks
     unit: Floats
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def largest_difference(_typing: Any, row: Any, target: Any) -> Any:
+    """max(row - target) over two rows of the table, as one vector. Numba leaves the loop scalar."""
+
+    def generate(context: Any, builder: Any, signature: Any, rows: Any) -> Any:
+        vector = ir.VectorType(ir.IntType(32), WIDTH)
+        data = (context.make_array(kind)(context, builder, row).data for kind, row in zip(signature.args, rows, strict=True))
+        first, second = (builder.load(builder.bitcast(start, vector.as_pointer()), align=4) for start in data)
+        kind = ir.FunctionType(vector.element, [vector])
+        largest = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.smax.v{WIDTH}i32")
+        return builder.call(largest, [builder.sub(first, second)])
+
+    return (types.int32(row, target), generate) if row.layout == target.layout == "C" else None
 
 
 def no_landmarks() -> Landmarks:

@@ -34,3 +34,7 @@ class Router:
 
 def router(network: Network, landmarks: bool = True) -> Router:
     return network.derived(("router", landmarks), lambda: Router(network, landmarks))
+
+
+def has_landmarks(network: Network) -> bool:
+    return network.has_derived(("router", True))
