@@ -49,7 +49,8 @@ def query():
             detail = f"{ours * 1e3:.2f} ms against {theirs * 1e3:.2f} ms"
             report(f"exact query at β = {beta:g}, against one SciPy Dijkstra", ours / theirs, "×", target, detail)
             missed = [
-                lagrangian(searcher, guide.trip(*pair), beta, Budget(60)).best.mean != exact(*pair).best.mean for pair in pairs
+                lagrangian(searcher, guide.trip(*pair), beta, Budget(60)).best.mean != exact(*pair).best.mean
+                for pair in pairs
             ]
             report(f"queries on which `lagrangian` misses the best path, β = {beta:g}", 100 * np.mean(missed), "%")
 
@@ -62,7 +63,13 @@ def matrix():
         whole = median_seconds(reliable_matrix, [(searcher, leaving, reaching, 1.27, Budget(600))] * 3)
         pairs = product(origins, destinations)
         singly = sum(seconds(most_reliable, searcher, guide.trip(*pair), 1.27, math.inf) for pair in pairs)
-    report("100×100 matrix, faster than its single queries", singly / whole, "×", "≥ 3", f"{whole:.2f} s against {singly:.2f} s")
+    report(
+        "100×100 matrix, faster than its single queries",
+        singly / whole,
+        "×",
+        "≥ 3",
+        f"{whole:.2f} s against {singly:.2f} s",
+    )
 
 
 def million():
@@ -72,7 +79,9 @@ def million():
     with tempfile.TemporaryDirectory() as folder, RunningService(folder, workers=0) as service:
         loading = seconds(service.http.put, "/v1/networks/country", content=table)
         names = [[network.nodes.ids[node] for node in pair] for pair in pairs]
-        answers = [service.post("paths/reliable", {"network": "country", "origin": a, "destination": b}) for a, b in names]
+        answers = [
+            service.post("paths/reliable", {"network": "country", "origin": a, "destination": b}) for a, b in names
+        ]
         ours = statistics.median(answer.json()["solver"]["seconds"] for answer in answers if answer.is_success)
         memory = sum(peak_gigabytes(process.pid) for process in (service.process, *service.descendants()))
     theirs = scipy_seconds(network, pairs)
@@ -92,7 +101,9 @@ def http():
     with tempfile.TemporaryDirectory() as folder, RunningService(folder) as service:
         spec = chicago()
         service.http.put("/v1/networks/chicago", json=spec)
-        bodies = [{"network": "chicago", "origin": a + 1, "destination": b + 1} for a, b in random_pairs(read(spec), 500)]
+        bodies = [
+            {"network": "chicago", "origin": a + 1, "destination": b + 1} for a, b in random_pairs(read(spec), 500)
+        ]
         bodies = [body for body in bodies if service.post("paths/reliable", body).is_success]
         script = Path(folder) / "queries.lua"
         script.write_text(

@@ -3,6 +3,7 @@
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
+from fastapi.routing import APIRoute
 
 from app.api.job_answers import accepted
 from app.api.openapi import JOB_HEADERS, json_body
@@ -15,7 +16,6 @@ from app.problems.service import Service
 from app.store.jobs import Idempotency, Order
 from app.store.networks import Superseded
 from app.validation import parse_json
-from fastapi.routing import APIRoute
 from schemas.jobs import Job
 
 

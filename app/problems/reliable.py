@@ -3,12 +3,12 @@
 import math
 
 from app.networks.demo import EXAMPLE_TRIP
+from app.networks.network import Network
 from app.problems.base import solver_report
 from app.problems.paths import STAYED, TripProblem, chosen_beta
 from app.solvers.budget import Budget
 from app.solvers.reliable.hull import most_reliable
 from app.solvers.reliable.lagrangian import lagrangian
-from app.networks.network import Network
 from app.solvers.search.router import has_landmarks
 from schemas.paths import ReliableRequest, ReliableResult
 

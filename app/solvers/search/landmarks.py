@@ -41,7 +41,9 @@ def largest_difference(_typing: Any, row: Any, target: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, rows: Any) -> Any:
         vector = ir.VectorType(ir.IntType(32), WIDTH)
-        data = (context.make_array(kind)(context, builder, row).data for kind, row in zip(signature.args, rows, strict=True))
+        data = (
+            context.make_array(kind)(context, builder, row).data for kind, row in zip(signature.args, rows, strict=True)
+        )
         first, second = (builder.load(builder.bitcast(start, vector.as_pointer()), align=4) for start in data)
         kind = ir.FunctionType(vector.element, [vector])
         largest = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.smax.v{WIDTH}i32")
