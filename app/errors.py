@@ -53,7 +53,9 @@ class Refusal(Exception):
         self.code = code
         self.status = STATUS_BY_CODE[code]
         self.errors: list[Where] = [{"detail": detail, **where}] if where else []
-        place = ", line ".join(str(part) for part in (where or {}).values())
+        place = ", ".join(
+            f"line {part}" if kind == "line" else str(part) for kind, part in (where or {}).items() if part
+        )
         self.detail = f"{place}: {detail}" if place else detail
         super().__init__(self.detail)
 

@@ -68,8 +68,9 @@ def _add_route(kind: type[Problem[Any]]) -> None:
         body = await read_json_body(request)
         await state.warm[kind.kind].wait()
         as_job, service = preferred.respond_async, state.service
-        instant = None if as_job or key else _instant_answer(kind, body, service)
-        answer = instant or await state.compute(lambda: _answer_or_submit(kind, body, service, as_job, key))
+        answer: Job | bytes | None = None if as_job or key else _instant_answer(kind, body, service)
+        if answer is None:
+            answer = await state.compute(lambda: _answer_or_submit(kind, body, service, as_job, key))
         if isinstance(answer, bytes):
             return Response(answer, media_type=MEDIA_TYPES["json"])
         return await accepted(state, answer, preferred)

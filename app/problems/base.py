@@ -43,7 +43,8 @@ class Problem(ABC, Generic[Q]):
         """`stored` fixes which version of a stored network is used; otherwise it is the current one."""
         self.request, self.service, self.limits = request, service, service.settings
         self.notices: list[Notice] = []
-        self.version, self._network = stored or (None, None)
+        self.version = stored.version if stored else None
+        self._network = stored.network if stored else None
         if request.time_limit:
             self.limits.check("max_time_limit", request.time_limit, "seconds", "/time_limit")
         if isinstance(request.network, NetworkSpec):

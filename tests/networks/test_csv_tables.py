@@ -56,6 +56,7 @@ def test_what_is_ambiguous_is_asked_for():
         (CLEAN.replace("x,b", "x,"), 3, "`from` is empty"),
         (CLEAN.replace("std", "stdev"), 1, "Did you mean 'std'?"),
         ('from,to,mean,name\na,b,1,"Main\nb,c,1,High\n', 2, "quote"),
+        ("from,to,mean\n1,2,3\nTotal,2,3\n", 3, "totals"),
         ("from,to,mean\n", 1, "no rows"),
     ],
 )

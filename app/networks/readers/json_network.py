@@ -93,6 +93,7 @@ def _nested(links: Sheet | None, name: str, locate: Locator) -> Sheet | None:
 
 def read_json(file: File, locate: Locator) -> Draft:
     """Validates the long lists a block at a time: whole, a million links would take gigabytes."""
+    lists: dict[str, list[msgspec.Raw]]
     try:
         members = msgspec.json.decode(file.data, type=dict[str, msgspec.Raw])
         lists = {

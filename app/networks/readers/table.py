@@ -28,6 +28,7 @@ _FLAGS = {
 }
 # What data frames call the row numbers that they add.
 _ROW_NUMBERS = re.compile(r"(unnamed_\d+|index)?")
+_TOTAL = re.compile(r"(grand )?totals?:?|sum", re.I)
 _WHOLE_FLOAT = re.compile(r"-?\d+[.,]0+")
 _ESCAPED_FORMULA = ("'=", "'+", "'-", "'@")
 
@@ -88,6 +89,9 @@ def read_table(file: File, layout: Layout, header: Header, decimal: str | None, 
     if not line_blocks:
         raise Refusal("invalid", "The table has a header but no rows.", file.at(header.line))
     lines = np.concatenate(line_blocks)
+    label = next(cell.strip() for cell in rows[-1] if cell.strip())
+    if _TOTAL.fullmatch(label) and file.data.count(label.encode()) == 1:
+        raise Refusal("invalid", "This looks like a row of totals. Remove it.", file.at(int(lines[-1])))
     sheet = Sheet(len(lines), {}, lambda row, _column: file.at(int(lines[row])))
     numeric = (block for name in wanted if layout.kinds[name] == "number" for block in cells[name])
     mark = decimal or decimal_mark(numeric, None if header.delimiter == ";" else "point")
@@ -126,7 +130,7 @@ def _blocks(file: File, header: Header) -> Iterator[tuple[list[list[str]], list[
     line = header.line + 1
     try:
         for row in reader:
-            if "".join(row).strip(" \t\x1a\u00a0"):
+            if "".join(row).strip() not in ("", "\x1a"):
                 if len(row) < width or "".join(row[len(header.names) :]).strip():
                     cause = "The file may be cut short" if len(row) < width else "A value may need quotes"
                     detail = f"The row has {len(row)} values, but the header has {width}. {cause}."
