@@ -8,6 +8,7 @@ from schemas.common import ID_JSON, Caveat, Input, LengthUnit, Output, Positive,
 from schemas.networks import NetworkChoice, NetworkVersion
 
 Place: TypeAlias = Annotated[str, id_field("A place should be a node id, as a string or an integer"), ID_JSON]
+Seed: TypeAlias = Annotated[int, Field(ge=0, lt=2**63, description="The same seed gives the same draws.")]
 
 
 class Solve(Input):

@@ -62,11 +62,12 @@ async def accepted(state: State, job: Job, preferred: Preferences) -> Response:
     return response
 
 
-def result_response(jobs: JobStore, job: Job, form: str) -> Response:
+def result_response(jobs: JobStore, job: Job, form: str, table: str | None = None) -> Response:
     exports = PROBLEMS[job.kind].exports if job.kind in PROBLEMS else {}
-    if form != "json" and form not in exports:
-        detail = f"The result of {job.kind} comes as {' or '.join(('json', *exports))}."
-        raise Refusal("invalid", detail, {"parameter": "format"})
+    export = f"{form}&table={table}" if table else form
+    if export != "json" and export not in exports:
+        detail = f"The result of {job.kind} comes with format={' or '.join(('json', *exports))}."
+        raise Refusal("invalid", detail, {"parameter": "table" if table else "format"})
     if job.error:
         return problem_response(job.error.model_dump(exclude_unset=True))
     if job.status == "cancelled":
@@ -76,6 +77,7 @@ def result_response(jobs: JobStore, job: Job, form: str) -> Response:
     result = jobs.output(job.id, "result")
     if result is None:
         raise Refusal("unknown_job", "The job has just expired or been deleted.")
-    return Response(
-        result if form == "json" else exports[form](msgspec.json.decode(result)), media_type=MEDIA_TYPES[form]
-    )
+    if form != "json":
+        shapes = msgspec.json.decode(jobs.output(job.id, "shapes") or b"null")
+        result = exports[export]({**msgspec.json.decode(result), "shapes": shapes})
+    return Response(result, media_type=MEDIA_TYPES[form])

@@ -40,12 +40,17 @@ async def get_job(id: str, request: Request) -> Response:
     return job_response(await wait_for(state_of(request), id, preferences(request).wait or 0))
 
 
-@router.get("/{id}/result", summary="A job's result", dependencies=[Depends(only_query("format"))])
-async def get_result(id: str, request: Request, format: Literal["json", "csv", "geojson"] = "json") -> Response:
+@router.get("/{id}/result", summary="A job's result", dependencies=[Depends(only_query("format", "table"))])
+async def get_result(
+    id: str,
+    request: Request,
+    format: Literal["json", "csv", "geojson"] = "json",
+    table: Annotated[str | None, Query(description="Which table, where a result has several.")] = None,
+) -> Response:
     """What the job's own route answers directly, or the failed job's problem. It takes `Prefer: wait=N` too."""
     state = state_of(request)
     job = await wait_for(state, id, preferences(request).wait or 0)
-    return await run_in_threadpool(result_response, state.service.jobs, job, format)
+    return await run_in_threadpool(result_response, state.service.jobs, job, format, table)
 
 
 @router.get(

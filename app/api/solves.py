@@ -55,7 +55,7 @@ def _answer_or_submit(
         if not (as_job or problem.is_job):
             return _answer(problem)
         try:
-            return service.jobs.submit(Order(kind.kind, {"request": body}, problem.version), idempotency)
+            return service.jobs.submit(Order(kind.kind, {"request": body}, problem.version, problem.parts), idempotency)
         except Superseded:
             continue
 

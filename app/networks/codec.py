@@ -18,6 +18,7 @@ _TABLES: dict[str, type[model.Table]] = {
     "profiles": model.Profiles,
     "departures": model.Departures,
     "covariances": model.Covariances,
+    "factors": model.Factors,
     "turn_bans": model.TurnBans,
     "demand": model.Demand,
 }

@@ -1,7 +1,7 @@
 """A small made-up city: steady side streets inside a fast but erratic ring road."""
 
 import math
-from itertools import pairwise, product
+from itertools import pairwise, permutations, product
 from typing import Any
 
 import numpy as np
@@ -56,4 +56,9 @@ def demo_city() -> dict[str, Any]:
     degree = 111_195 * np.array([math.cos(math.radians(CENTRE[1])), 1])
     places = {name: np.round(CENTRE + point / degree, 6).tolist() for name, point in metres.items()}
     nodes = [{"id": name, "lon": lon, "lat": lat} for name, (lon, lat) in places.items()]
-    return {"time_unit": "min", "nodes": nodes, "links": links}
+    zones = [grid[i, j] for i, j in product(range(0, SIZE, half), repeat=2)]
+    demand = [
+        {"origin": a, "destination": b, "volume": int(rng.integers(60, 180)) * (4 if b == grid[half, half] else 1)}
+        for a, b in permutations(zones, 2)
+    ]
+    return {"time_unit": "min", "nodes": nodes, "links": links, "demand": demand}

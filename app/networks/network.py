@@ -124,6 +124,13 @@ class Covariances(Table):
 
 
 @dataclass(frozen=True, eq=False)
+class Factors(Table):
+    """Links i and j have the covariance `loadings[i] @ loadings[j]`. The rest of a link's variance is its own."""
+
+    loadings: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class TurnBans(Table):
     from_link: Ints
     to_link: Ints
@@ -161,6 +168,7 @@ class Network:
     profiles: Profiles | None = None
     departures: Departures | None = None
     covariances: Covariances | None = None
+    factors: Factors | None = None
     turn_bans: TurnBans | None = None
     demand: Demand | None = None
     notices: tuple[Notice, ...] = ()

@@ -17,6 +17,7 @@ from schemas.networks import NetworkSpec
 from schemas.solves import Result, Solve
 
 Q = TypeVar("Q", bound=Solve)
+P = TypeVar("P", bound=tuple[Any, ...])
 # Turns a stored result into another format.
 Export = Callable[[dict[str, Any]], bytes]
 
@@ -90,10 +91,19 @@ class Problem(ABC, Generic[Q]):
     def direct_seconds(self) -> float:
         return DIRECT_SECONDS
 
-    def budget(self, reporter: Reporter | None = None) -> Budget:
+    @property
+    def parts(self) -> int:
+        """Into how many pieces a job is cut. Only a `SplitProblem` has more than one."""
+        return 1
+
+    def shapes(self) -> Any:
+        """Geometry that the result leaves out. It is stored beside it, and exports find it under `shapes`."""
+        return None
+
+    def budget(self, reporter: Reporter | None = None, used: float = 0.0) -> Budget:
         """A job has a reporter, and a direct answer none."""
         default = JOB_SECONDS if reporter else self.direct_seconds
-        return Budget(self.request.time_limit or min(default, self.limits.max_time_limit), reporter)
+        return Budget(self.request.time_limit or min(default, self.limits.max_time_limit), reporter, used)
 
     def warn(self, code: str, detail: str) -> None:
         self.notices.append(Notice(code, detail))
@@ -117,6 +127,28 @@ class Problem(ABC, Generic[Q]):
             "length_unit": conventions and conventions.length_unit,
             "warnings": [vars(notice) for notice in self.notices],
         }
+
+
+class SplitProblem(Problem[Q], Generic[Q, P]):
+    """A problem whose parts may run on different workers. How it is cut depends on the request alone.
+
+    A part's outcome is a named tuple of arrays, or of further such tuples.
+    """
+
+    part_type: type[P]
+
+    @abstractmethod
+    def solve_part(self, part: int, budget: Budget) -> P: ...
+
+    @abstractmethod
+    def gather(self, parts: list[P], seconds: float) -> Result: ...
+
+    @property
+    def is_job(self) -> bool:
+        return True
+
+    def solve(self, budget: Budget) -> Result:
+        return self.gather([self.solve_part(part, budget) for part in range(self.parts)], budget.elapsed)
 
 
 def solver_report(

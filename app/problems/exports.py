@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import msgspec
@@ -30,13 +30,30 @@ def to_csv(rows: Iterable[Row], columns: Sequence[str], header: bool = True) -> 
     return text.getvalue().encode()
 
 
-def feature(properties: Row, line: list[Any] | None) -> Row:
-    geometry = {"type": "LineString", "coordinates": line} if line else None
+def table_csv(name: str) -> Callable[[Row], bytes]:
+    """The export of one of a result's lists."""
+
+    def export(result: Row) -> bytes:
+        rows = result[name] or []
+        return to_csv(rows, list(rows[0])) if rows else b""
+
+    return export
+
+
+def feature(properties: Row, shape: list[Any] | None) -> Row:
+    """`shape` is a line or a point."""
+    geometry = (
+        {"type": "LineString" if isinstance(shape[0], list) else "Point", "coordinates": shape} if shape else None
+    )
     return {"type": "Feature", "properties": properties, "geometry": geometry}
 
 
 def to_geojson(features: Iterable[Row]) -> bytes:
     return msgspec.json.encode({"type": "FeatureCollection", "features": list(features)})
+
+
+def links_geojson(result: Row) -> bytes:
+    return to_geojson(feature(row, result["shapes"]["links"].get(row["id"])) for row in result["links"])
 
 
 def _paths(result: Row) -> Iterator[tuple[Row, list[Any] | None]]:

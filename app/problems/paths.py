@@ -42,7 +42,7 @@ class PathProblem(Problem[P]):
         self.departure = departure_clock(self.request.departure_time, self.network.conventions)
         self.snapshot = snapshot(self.network, self.departure)
         self.router = self.choose_router()
-        if self.network.covariances:
+        if self.network.covariances or self.network.factors:
             self.warn("independence_assumed", "The network's covariances are not used: links count as independent.")
         if self.network.departures:
             self.warn("departures_ignored", "Links' `departures` count only through their overall mean and std.")

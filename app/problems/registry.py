@@ -7,7 +7,9 @@ from typing import Any
 
 from app.networks.demo import demo_city
 from app.problems.base import Problem
+from app.problems.equilibrium import Equilibrium
 from app.problems.frontier import ReliabilityFrontier
+from app.problems.importance import Importance
 from app.problems.matrix import ReliableMatrix
 from app.problems.on_time import OnTime
 from app.problems.reliable import Reliable
@@ -16,7 +18,8 @@ from app.settings import Settings
 from app.solvers.compiled import cache_folder
 
 PROBLEMS: dict[str, type[Problem[Any]]] = {
-    problem.kind: problem for problem in (Reliable, OnTime, ReliabilityFrontier, ReliableMatrix)
+    problem.kind: problem
+    for problem in (Reliable, OnTime, ReliabilityFrontier, ReliableMatrix, Equilibrium, Importance)
 }
 
 

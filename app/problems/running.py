@@ -2,11 +2,15 @@
 
 import logging
 import time
+from typing import Any
 
+import msgspec
 from redis import RedisError
 
 from app.errors import Refusal
+from app.networks.codec import pack_array, unpack_array
 from app.problems import upload
+from app.problems.base import SplitProblem
 from app.problems.registry import PROBLEMS
 from app.problems.service import Service
 from app.solvers.budget import Reporter
@@ -34,8 +38,9 @@ def preload(service: Service, job_id: str) -> None:
 
 def run_job(service: Service, job_id: str, part: int) -> None:
     try:
-        if order := service.jobs.begin(job_id, part):
-            service.jobs.succeed(job_id, _outputs(service, order, _reporter(service, job_id, part)))
+        order = service.jobs.begin(job_id, part)
+        if order and (outputs := _outputs(service, order, job_id, part)):
+            service.jobs.succeed(job_id, outputs)
         return
     except _Unwanted:
         return
@@ -53,14 +58,37 @@ def run_job(service: Service, job_id: str, part: int) -> None:
     service.jobs.fail(job_id, refusal, part)
 
 
-def _outputs(service: Service, order: Order, reporter: Reporter) -> dict[str, bytes]:
+def _outputs(service: Service, order: Order, job_id: str, part: int) -> dict[str, bytes] | None:
+    """None while other parts are still to come."""
+    reporter = _reporter(service, job_id, part)
     if order.kind == upload.KIND:
         reporter(0.0, "reading the files")
         summary, _ = upload.Upload.from_order(order).store(service)
         return {"result": summary.model_dump_json().encode()}
     stored = order.network and Stored(order.network, service.networks.load(order.network))
     problem = PROBLEMS[order.kind].parse(order.inputs.pop("request"), service, stored)
-    return {"result": problem.solve(problem.budget(reporter)).model_dump_json().encode()}
+    if isinstance(problem, SplitProblem) and order.parts > 1:
+        budget = problem.budget(reporter, order.used_seconds)
+        outcome = _packed(problem.solve_part(part, budget))
+        service.jobs.report(job_id, part, 1.0, f"part {part + 1} of {order.parts} is done")
+        handed = service.jobs.hand_in(job_id, part, msgspec.msgpack.encode((budget.elapsed, outcome)), order.parts)
+        if handed is None:
+            return None
+        seconds, outcomes = zip(*map(msgspec.msgpack.decode, handed), strict=True)
+        result = problem.gather([_unpacked(problem.part_type, outcome) for outcome in outcomes], sum(seconds))
+    else:
+        result = problem.solve(problem.budget(reporter))
+    return {"result": result.model_dump_json().encode(), "shapes": msgspec.json.encode(problem.shapes())}
+
+
+def _packed(value: Any) -> Any:
+    return [_packed(item) for item in value] if isinstance(value, tuple) else pack_array(value)
+
+
+def _unpacked(kind: Any, value: Any) -> Any:
+    if isinstance(value, bytes):
+        return unpack_array(value)
+    return kind(*map(_unpacked, kind.__annotations__.values(), value))
 
 
 def _reporter(service: Service, job_id: str, part: int) -> Reporter:

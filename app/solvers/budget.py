@@ -13,10 +13,11 @@ def clock() -> float:
 class Budget:
     """Starts counting when it is made. Kernels compare `stop_at` with `compiled.now()`."""
 
-    def __init__(self, seconds: float, reporter: Reporter | None = None) -> None:
+    def __init__(self, seconds: float, reporter: Reporter | None = None, used: float = 0.0) -> None:
+        """`used` is how much of the limit has passed already, as it has for a job's later parts."""
         self.seconds = seconds
         self.started = clock()
-        self.stop_at = self.started + seconds
+        self.stop_at = self.started + seconds - used
         self._reporter = reporter
 
     @property
@@ -26,6 +27,10 @@ class Budget:
     @property
     def remaining(self) -> float:
         return max(0.0, self.stop_at - clock())
+
+    @property
+    def overtime(self) -> float:
+        return clock() - self.stop_at
 
     @property
     def spent(self) -> bool:

@@ -18,8 +18,10 @@ if status ~= 'queued' and status ~= 'running' then return false end
 local function announce() redis.call('publish', '{CHANNEL}' .. id, '') end
 """
 
-# part, now, most deaths → how often the part has died
+# part, now, most deaths → how often the part has died, and the milliseconds of the time limit that are used
 BEGIN = f"""{_OPEN}
+local clock = redis.call('time')
+local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 local died = redis.call('hsetnx', parts, 'busy:' .. ARGV[2], 1) == 0
 local deaths = redis.call('hincrby', parts, 'deaths:' .. ARGV[2], died and 1 or 0)
 if deaths < tonumber(ARGV[4]) then
@@ -27,9 +29,11 @@ if deaths < tonumber(ARGV[4]) then
   local attempts = math.max(starts, tonumber(redis.call('hget', job, 'attempts')))
   redis.call('hset', job, 'status', 'running', 'attempts', attempts)
   redis.call('hsetnx', job, 'started_at', ARGV[3])
+  -- The limit runs from the first part's start, and afresh after an interruption.
+  redis.call(starts > 1 and 'hset' or 'hsetnx', parts, 'clock', now)
   announce()
 end
-return deaths
+return {{deaths, now - (redis.call('hget', parts, 'clock') or now)}}
 """
 
 # part
@@ -48,6 +52,14 @@ local fraction = redis.call('hget', job, 'fraction') + (now - before) / redis.ca
 redis.call('hset', job, 'fraction', math.min(fraction, 1), 'message', ARGV[4])
 announce()
 return 1
+"""
+
+# part, its outcome → 1 for the one part that is to gather them all
+HAND_IN = f"""{_OPEN}
+local new = redis.call('hsetnx', parts, 'outcome:' .. ARGV[2], ARGV[3])
+if redis.call('hincrby', parts, 'done', new) < tonumber(redis.call('hget', job, 'parts')) then return 0 end
+redis.call('hsetnx', parts, 'gatherer', ARGV[2])
+return redis.call('hget', parts, 'gatherer') == ARGV[2] and 1 or 0
 """
 
 # status, now, expiry in ms since the epoch, error, then the output's names and values

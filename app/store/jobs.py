@@ -5,7 +5,7 @@ import json
 import secrets
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import rq
@@ -43,6 +43,7 @@ class Order:
     inputs: dict[str, bytes]
     network: Version | None = None
     parts: int = 1
+    used_seconds: float = 0.0
 
 
 class JobStore:
@@ -145,15 +146,21 @@ class JobStore:
 
     def begin(self, job_id: str, part: int) -> Order | None:
         """Start an attempt. None if the job has ended, or ends now because too many attempts died."""
-        deaths = self._redis.eval(lua.BEGIN, 0, job_id, part, time.time(), MOST_ATTEMPTS)
-        if deaths is not None and deaths >= MOST_ATTEMPTS:
+        deaths, used = self._redis.eval(lua.BEGIN, 0, job_id, part, time.time(), MOST_ATTEMPTS) or (0, 0)
+        if deaths >= MOST_ATTEMPTS:
             detail = f"The process that ran this job died {deaths} times. It may need more memory than a worker has."
             self.fail(job_id, Refusal("worker_lost", detail), part)
         inputs = self._redis.hgetall(lua.INPUT + job_id)
         order = self.heading(job_id)
-        if order:
-            order.inputs.update((name.decode(), data) for name, data in inputs.items())
-        return order
+        named = {name.decode(): data for name, data in inputs.items()}
+        return order and replace(order, inputs=named, used_seconds=max(used, 0) / 1000)
+
+    def hand_in(self, job_id: str, part: int, outcome: bytes, parts: int) -> list[bytes] | None:
+        """Keep a part's outcome. The part that completes the set gets all of them."""
+        if not self._redis.eval(lua.HAND_IN, 0, job_id, part, outcome):
+            return None
+        outcomes: list[bytes] = self._redis.hmget(lua.PARTS + job_id, [f"outcome:{i}" for i in range(parts)])
+        return outcomes if all(outcomes) else None
 
     def put_back(self, job_id: str, part: int) -> None:
         """The attempt was stopped on purpose, so it does not count as a death."""

@@ -84,5 +84,6 @@ def random_grid(size, seed):
 
 def slow_request(seconds):
     """An `on-time` request that runs until its time limit: it is so late that the longest path is the best."""
-    network = {"links": [link("home", "(0,0)", 2000, 100), *random_grid(14, 0)["links"]]}
+    erratic = [{**road, "std": 20 * road["std"]} for road in random_grid(14, 0)["links"]]
+    network = {"links": [link("home", "(0,0)", 2000), *erratic]}
     return {"network": network, "origin": "home", "destination": "(13,13)", "deadline": 1000, "time_limit": seconds}

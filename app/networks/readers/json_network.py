@@ -93,7 +93,6 @@ def _nested(links: Sheet | None, name: str, locate: Locator) -> Sheet | None:
 
 def read_json(file: File, locate: Locator) -> Draft:
     """Validates the long lists a block at a time: whole, a million links would take gigabytes."""
-    lists: dict[str, list[msgspec.Raw]]
     try:
         members = msgspec.json.decode(file.data, type=dict[str, msgspec.Raw])
         lists = {
@@ -110,7 +109,8 @@ def read_json(file: File, locate: Locator) -> Draft:
     while lists:
         name, rows = lists.popitem()
         for first in range(0, len(rows), _BLOCK_ROWS):
-            body = msgspec.json.encode({"links": _ONE_LINK, name: rows[first : first + _BLOCK_ROWS]})
+            block = rows[first : first + _BLOCK_ROWS]
+            body = msgspec.json.encode({"links": _ONE_LINK, name: block})
             columns[name].add(getattr(parse_json(NetworkSpec, body, partial(_shifted, locate, first)), name))
     return draft_of(spec, locate, columns)
 
@@ -123,7 +123,7 @@ def read_geojson_nodes(file: File) -> Sheet | None:
     """Points with an `id` property, as they come with some TNTP networks."""
     try:
         features: Iterable[Any] = json.loads(file.data)["features"]
-        rows = []
+        rows: list[dict[str, Any]] = []
         for feature in features:
             if feature["geometry"]["type"] != "Point":
                 return None

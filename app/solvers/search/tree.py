@@ -64,8 +64,8 @@ def grow(arcs: Arcs, weight: Floats, seeds: Seeds, tree: Tree, heap: Heap) -> in
 
 
 @kernel
-def regrow(arcs: Arcs, weight: Floats, seeds: Seeds, tree: Tree, reached: int, scratch: Scratch) -> None:
-    """Bring a tree up to date with new weights, finite on the same arcs as before.
+def regrow(arcs: Arcs, weight: Floats, seeds: Seeds, tree: Tree, reached: int, scratch: Scratch) -> int:
+    """Bring a tree up to date with new weights, of which none that was infinite may be finite.
 
     The old tree gives upper bounds and a nearly right order, so one sweep does most of the work and
     the heap holds only vertices that improve after their turn. Every vertex is scanned after its
@@ -73,6 +73,8 @@ def regrow(arcs: Arcs, weight: Floats, seeds: Seeds, tree: Tree, reached: int, s
     """
     distance, parent, order = tree
     heap, scans, last_scan = scratch
+    for vertex in range(len(distance)):
+        distance[vertex] = np.inf
     for vertex in order[:reached]:
         arc = parent[vertex]
         distance[vertex] = seeds.distance[-1 - arc] if arc < 0 else distance[arcs.tail[arc]] + weight[arc]
@@ -84,8 +86,7 @@ def regrow(arcs: Arcs, weight: Floats, seeds: Seeds, tree: Tree, reached: int, s
     while size or turn < reached:
         if count == len(scans):  # the weights changed too much for the old order to help
             clear(heap, size)
-            grow(arcs, weight, seeds, tree, heap)
-            return
+            return grow(arcs, weight, seeds, tree, heap)
         if size:
             vertex = heap.vertex[0]
             size = pop(heap, size)
@@ -107,6 +108,7 @@ def regrow(arcs: Arcs, weight: Floats, seeds: Seeds, tree: Tree, reached: int, s
         if last_scan[scans[scan]] == scan + 1:
             order[turn] = scans[scan]
             turn += 1
+    return reached
 
 
 def distances(arcs: Arcs, weight: Floats, vertices: Ints, start: Floats | float = 0.0) -> Floats:

@@ -1,0 +1,1 @@
+"""Wardrop equilibrium under random demand, capacity and time (Passacantando and Raciti 2021)."""
