@@ -26,6 +26,8 @@ class Settings(BaseSettings):
     max_nodes: int = Field(20_000_000, ge=1)
     max_links: int = Field(50_000_000, ge=1)
     max_matrix_cells: int = Field(4_000_000, ge=1)
+    max_stops: int = Field(5000, ge=1)
+    max_path_scenarios: int = Field(100_000_000, ge=1)
     max_states: int = Field(100_000, ge=1)
     max_regularized_paths: int = Field(2_000_000, ge=1)
     max_time_limit: float = Field(86_400, gt=0)

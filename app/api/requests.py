@@ -75,14 +75,6 @@ async def read_body(request: Request, limit: str = "max_body_bytes") -> bytes:
     return b"".join([block async for block in _limited(request, limit).stream()])
 
 
-async def read_json_body(request: Request) -> bytes:
-    kind = media_type(request)
-    # curl calls any body a form unless it is told otherwise.
-    if kind not in ("", "application/x-www-form-urlencoded") and not kind.endswith("json"):
-        raise Refusal("unsupported_type", f"Send application/json, not {quoted(kind)}.", {"header": "Content-Type"})
-    return await read_body(request)
-
-
 async def read_files(request: Request) -> list[File]:
     if media_type(request) != "multipart/form-data":
         return [File(BODY, await read_body(request, "max_upload_bytes"))]

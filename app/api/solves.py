@@ -6,9 +6,10 @@ from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
 
 from app.api.job_answers import accepted
-from app.api.openapi import JOB_HEADERS, json_body
-from app.api.requests import preferences, read_json_body, refuse_unknown_query
+from app.api.openapi import JOB_HEADERS, json_body, query_parameters
+from app.api.requests import media_type, preferences, read_body, refuse_unknown_query
 from app.api.state import state_of
+from app.errors import Refusal, quoted
 from app.problems.base import Problem
 from app.problems.exports import MEDIA_TYPES
 from app.problems.registry import PROBLEMS
@@ -60,12 +61,25 @@ def _answer_or_submit(
             continue
 
 
+async def _json_request(kind: type[Problem[Any]], request: Request) -> bytes:
+    media = media_type(request)
+    # curl calls any body a form unless it is told otherwise.
+    unnamed = media in ("", "application/x-www-form-urlencoded")
+    may_be_text = kind.text_options is not None and (unnamed or media in ("text/plain", "application/octet-stream"))
+    if not (unnamed or may_be_text or media.endswith("json")):
+        raise Refusal("unsupported_type", f"Send application/json, not {quoted(media)}.", {"header": "Content-Type"})
+    body = await read_body(request)
+    if may_be_text and b"{" not in body[:1000].lstrip()[:8]:
+        return await state_of(request).compute(lambda: kind.body_of_text(body, request.query_params))
+    refuse_unknown_query(request)
+    return body
+
+
 def _add_route(kind: type[Problem[Any]]) -> None:
     # The body is parsed here, from its bytes, which is several times faster than FastAPI's way.
     async def solve(request: Request) -> Response:
         state, preferred, key = state_of(request), preferences(request), request.headers.get("idempotency-key")
-        refuse_unknown_query(request)
-        body = await read_json_body(request)
+        body = await _json_request(kind, request)
         await state.warm[kind.kind].wait()
         as_job, service = preferred.respond_async, state.service
         answer: Job | bytes | None = None if as_job or key else _instant_answer(kind, body, service)
@@ -75,6 +89,10 @@ def _add_route(kind: type[Problem[Any]]) -> None:
             return Response(answer, media_type=MEDIA_TYPES["json"])
         return await accepted(state, answer, preferred)
 
+    parameters, content = JOB_HEADERS, json_body(kind.request_type, {"network": "demo", **kind.example})
+    if kind.text_options:
+        parameters = [*parameters, *query_parameters(kind.text_options)]
+        content["text/plain"] = {"schema": {"type": "string"}}
     router.add_api_route(
         f"/{kind.kind}",
         solve,
@@ -84,13 +102,7 @@ def _add_route(kind: type[Problem[Any]]) -> None:
         tags=[kind.kind.partition("/")[0]],
         response_model=kind.result_type,
         responses={202: {"model": Job, "description": "Accepted as a job"}},
-        openapi_extra={
-            "parameters": JOB_HEADERS,
-            "requestBody": {
-                "required": True,
-                "content": json_body(kind.request_type, {"network": "demo", **kind.example}),
-            },
-        },
+        openapi_extra={"parameters": parameters, "requestBody": {"required": True, "content": content}},
     )
 
 

@@ -13,6 +13,7 @@ from app.problems.service import Service
 from app.solvers.budget import Budget, Reporter
 from app.store.networks import Stored
 from app.validation import in_body, parse_json
+from schemas.common import Input
 from schemas.networks import NetworkSpec
 from schemas.solves import Result, Solve
 
@@ -39,6 +40,8 @@ class Problem(ABC, Generic[Q]):
     exports: ClassVar[Mapping[str, Export]] = {}
     # Problems that run the same kernels name the same group, so that only one process compiles them.
     kernels: ClassVar[str]
+    # For a problem that may be posted as a text file: the options that then go in the query.
+    text_options: ClassVar[type[Input] | None] = None
 
     def __init__(self, request: Q, service: Service, stored: Stored | None = None) -> None:
         """`stored` fixes which version of a stored network is used; otherwise it is the current one."""
@@ -64,6 +67,15 @@ class Problem(ABC, Generic[Q]):
     def is_instant(cls, request: Q, network: Network) -> bool:
         """Whether solving is so quick that handing it to a thread would cost as much."""
         return False
+
+    @classmethod
+    def body_of_text(cls, text: bytes, query: Mapping[str, str]) -> bytes:
+        """The JSON request that a text file and its query stand for."""
+        raise Refusal("unsupported_type", "Send application/json.", {"header": "Content-Type"})
+
+    @classmethod
+    def warm_rare_kernels(cls) -> None:
+        """Compile what no small example is sure to reach."""
 
     @classmethod
     def preload(cls, network: Network) -> None:

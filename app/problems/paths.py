@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from app.errors import Refusal, quoted
+from app.arrays import Ints
+from app.errors import Notice, Refusal, quoted
 from app.networks.clock import departure_clock
 from app.networks.geometry import path_line
 from app.networks.network import Network
@@ -35,6 +36,32 @@ def chosen_beta(request: Caution) -> float:
     return NormalDist().inv_cdf(request.quantile)
 
 
+def independence_notices(network: Network) -> list[Notice]:
+    """What is left out by a solver that reads only each link's own mean and std."""
+    notices = []
+    if network.covariances or network.factors:
+        notices.append(
+            Notice("independence_assumed", "The network's covariances are not used: links count as independent.")
+        )
+    if network.departures:
+        notices.append(
+            Notice("departures_ignored", "Links' `departures` count only through their overall mean and std.")
+        )
+    return notices
+
+
+def route_shape(network: Network, origin: int, links: Ints) -> dict[str, Any]:
+    links, nodes = links.astype(np.intp), np.empty(len(links) + 1, np.intp)
+    nodes[0], nodes[1:] = origin, network.links.head[links]
+    length, line = sum(network.links.length[links].tolist()), path_line(network, nodes, links)
+    return {
+        "nodes": network.nodes.ids_of(nodes),
+        "links": network.links.ids_of(links),
+        "length": None if math.isnan(length) else length,
+        "geometry": line and {"coordinates": line},
+    }
+
+
 class PathProblem(Problem[P]):
     kernels = "reliable"
 
@@ -42,10 +69,7 @@ class PathProblem(Problem[P]):
         self.departure = departure_clock(self.request.departure_time, self.network.conventions)
         self.snapshot = snapshot(self.network, self.departure)
         self.router = self.choose_router()
-        if self.network.covariances or self.network.factors:
-            self.warn("independence_assumed", "The network's covariances are not used: links count as independent.")
-        if self.network.departures:
-            self.warn("departures_ignored", "Links' `departures` count only through their overall mean and std.")
+        self.notices += independence_notices(self.network)
 
     @classmethod
     def preload(cls, network: Network) -> None:
@@ -79,21 +103,14 @@ class TripProblem(PathProblem[T]):
         return Refusal("no_route", f"No path leads {ends}{given}.")
 
     def describe(self, route: Route, objective: float) -> dict[str, Any]:
-        network, links = self.network, route.links.astype(np.intp)
-        nodes = np.empty(len(links) + 1, np.intp)
-        nodes[0], nodes[1:] = self.origin, network.links.head[links]
-        std, length = math.sqrt(route.variance), sum(network.links.length[links].tolist())
-        line = path_line(network, nodes, links)
+        std = math.sqrt(route.variance)
         return {
-            "nodes": network.nodes.ids_of(nodes),
-            "links": network.links.ids_of(links),
+            **route_shape(self.network, self.origin, route.links),
             "mean": route.mean,
             "std": std,
             "percentiles": {name: route.mean + z * std for name, z in _PERCENTILES.items()},
             "law": "normal",
             "objective": objective,
-            "length": None if math.isnan(length) else length,
-            "geometry": line and {"coordinates": line},
         }
 
     def warn_about(self, routes: list[Route]) -> None:

@@ -14,12 +14,13 @@ from app.problems.matrix import ReliableMatrix
 from app.problems.on_time import OnTime
 from app.problems.reliable import Reliable
 from app.problems.service import Service
+from app.problems.tours import Tours
 from app.settings import Settings
 from app.solvers.compiled import cache_folder
 
 PROBLEMS: dict[str, type[Problem[Any]]] = {
     problem.kind: problem
-    for problem in (Reliable, OnTime, ReliabilityFrontier, ReliableMatrix, Equilibrium, Importance)
+    for problem in (Reliable, OnTime, ReliabilityFrontier, ReliableMatrix, Tours, Equilibrium, Importance)
 }
 
 
@@ -39,6 +40,7 @@ def warm_up() -> Iterator[str]:
             except BlockingIOError:
                 waiting.append((problem, 0))
                 continue
+            problem.warm_rare_kernels()
             for change in problem.warm_ups:
                 example = problem.parse(json.dumps({"network": city, **problem.example, **change}).encode(), service)
                 example.solve(example.budget(lambda _fraction, _message: None))

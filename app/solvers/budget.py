@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from copy import copy
 
 Reporter = Callable[[float, str], None]
 
@@ -35,6 +36,12 @@ class Budget:
     @property
     def spent(self) -> bool:
         return clock() >= self.stop_at
+
+    def share(self, fraction: float) -> "Budget":
+        """The same budget, but ending once this fraction of what remains is used."""
+        part = copy(self)
+        part.stop_at = clock() + fraction * self.remaining
+        return part
 
     def report(self, fraction: float, message: str) -> None:
         if self._reporter:

@@ -87,6 +87,11 @@ def test_public_networks_reach_the_best_known_objective(folder, toll_weight, dis
     )
 
 
+def test_heavy_congestion_converges():
+    network = paper_grid(30, [(1, 180), (31, 150), (2, 179)])
+    assert equilibrium(network, gap=1e-10, time_limit=600)["solver"]["status"] == "optimal"
+
+
 def test_expected_values_equal_those_of_cold_solves():
     """Warm starts, three kinds of factor, and demand that is cut to 0 and comes back."""
     factors = [

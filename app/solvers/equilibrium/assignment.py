@@ -11,6 +11,7 @@ from app.networks.graph import topology
 from app.networks.network import Network
 from app.solvers.budget import Budget
 from app.solvers.equilibrium.costs import Costs, Load, set_flows
+from app.solvers.equilibrium.newton import Newton
 from app.solvers.equilibrium.pool import empty_pool, link_flows, link_keys, live_paths, path_sums, repacked
 from app.solvers.equilibrium.pricing import Forest, Pairs, Roads, price
 from app.solvers.equilibrium.shifting import balance, find_swaps
@@ -18,8 +19,9 @@ from app.solvers.search.tree import new_scratch
 
 # Trees are kept between rounds while they have at most this many vertices in all.
 _MOST_KEPT_VERTICES = 40_000_000
-# Rounds without a new lowest gap, after which rounding is taken to be the floor.
+# Rounds without a new lowest gap, once that is tiny, after which rounding is taken to be the floor.
 _PATIENCE = 60
+_NEWTON_STEPS = 2
 
 
 def roads_of(network: Network) -> Roads:
@@ -92,7 +94,7 @@ class Assignment:
         exact = True
         while True:
             saving = self.measure(target, budget)
-            stalled = len(self.history) - int(np.argmin([*self.history, self.gap])) > _PATIENCE
+            stalled = self.gap < 1e-11 and len(self.history) - np.argmin([*self.history, self.gap]) > _PATIENCE
             done = self.gap <= target or budget.spent or stalled or self.crowded
             if done and not exact:
                 # Link flows drift from the path flows by rounding, so the last word is on a fresh count.
@@ -108,7 +110,7 @@ class Assignment:
                 closed = math.log(min(self.gap, 1.0)) / math.log(min(target, 0.5))
                 budget.report(closed, f"a gap of {self.gap:.1e} after {len(self.history)} rounds")
             # Balancing known paths much further than this is wasted while better ones are still unknown.
-            self.improve(max(0.03 * saving, 0.2 * saving * target / self.gap), budget)
+            self.improve(max(0.03 * saving, 0.2 * saving * max(target, 1e-15) / self.gap), budget)
             exact = False
 
     def recount(self) -> None:
@@ -151,7 +153,8 @@ class Assignment:
 
     def improve(self, goal: float, budget: Budget) -> None:
         swaps = find_swaps(self.pool, len(self.load.flow))
-        balance(swaps, self.pool, self.costs, self.load, goal, budget.stop_at)
+        if not balance(swaps, self.pool, self.costs, self.load, goal, budget.stop_at):
+            Newton(self.pool, self.costs, self.load).balance(self.demand, goal, _NEWTON_STEPS, budget)
 
     def mean_cost(self, link_cost: Floats) -> Floats:
         """Each pair's flow-weighted mean of a cost. Without demand, that of its shortest path."""

@@ -16,7 +16,7 @@ from app.solvers.equilibrium.pool import PATHS, Pool
 
 # Between full passes, only the swaps that moved are visited.
 _FULL_PASS_EVERY = 6
-_MOST_FULL_PASSES = 200
+_MOST_FULL_PASSES = 30
 
 
 class Swaps(NamedTuple):
@@ -125,8 +125,8 @@ def _step(swaps: Swaps, pool: Pool, costs: Costs, load: Load, dear: int, differe
 
 
 @kernel
-def balance(swaps: Swaps, pool: Pool, costs: Costs, load: Load, goal: float, stop_at: float) -> None:
-    """Shift until the cost that known paths could still save is at most `goal`."""
+def balance(swaps: Swaps, pool: Pool, costs: Costs, load: Load, goal: float, stop_at: float) -> bool:
+    """Shift until the cost that known paths could still save is at most `goal`. False if it crawls."""
     count = len(swaps.first_member)
     active = np.empty(count, np.int64)
     for _ in range(_MOST_FULL_PASSES):
@@ -139,8 +139,9 @@ def balance(swaps: Swaps, pool: Pool, costs: Costs, load: Load, goal: float, sto
             if own > 0.1 * goal / count and _step(swaps, pool, costs, load, dear, abs(difference)):
                 active[active_count], active_count = swap, active_count + 1
         if saving <= goal or now() >= stop_at:
-            break
+            return True
         for _ in range(_FULL_PASS_EVERY - 1):
             for swap in active[:active_count]:
                 difference = _side_sum(swaps, 2 * swap, load.cost) - _side_sum(swaps, 2 * swap + 1, load.cost)
                 _step(swaps, pool, costs, load, 2 * swap + (difference < 0), abs(difference))
+    return False

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.arrays import Bools, Floats, Ints, offsets
+from app.arrays import Bools, Floats, Ints
 from app.networks.graph import Place
 from app.solvers.budget import Budget
 from app.solvers.compiled import int64, kernel, now
 from app.solvers.reliable.hull import MEAN, VARIANCE, Goal, add_probe, best_probe, next_multiplier, refine
-from app.solvers.search.astar import SCANNED, Route, Searcher, Trip, aim, direct_route, link_weight, trace
-from app.solvers.search.tree import Seeds, Tree, grow, new_scratch, new_tree, regrow
+from app.solvers.search.astar import SCANNED, Route, Searcher, aim
+from app.solvers.search.one_to_many import Places, joined, route_in_tree, trip_to, weigh
+from app.solvers.search.tree import grow, new_scratch, new_tree, regrow
 
 MOST_TREES = 24
 # How many destinations get single searches first, to learn what those cost.
@@ -27,47 +28,9 @@ class Matrix(NamedTuple):
     proved: Bools
 
 
-class _Destinations(NamedTuple):
-    first: Ints
-    links: Ints
-    at: Floats
-
-
-@kernel
-def _trip(origin: Place, destinations: _Destinations, j: int) -> Trip:
-    first, end = destinations.first[j], destinations.first[j + 1]
-    return Trip(origin, Place(destinations.links[first:end], destinations.at[first:end]))
-
-
-@kernel
-def _route_in_tree(searcher: Searcher, trip: Trip, tree: Tree, multiplier: float) -> Route:
-    graph, times, destination = searcher.graph, searcher.times, trip.destination
-    direct = direct_route(times, trip, multiplier)
-    best, last_vertex, last_end = direct.mean + multiplier * direct.variance, -1, -1
-    for end in range(len(destination.links)):
-        link = destination.links[end]
-        rest = link_weight(times, link, destination.at[end], multiplier)
-        for entry in range(graph.first_entry[link], graph.first_entry[link + 1]):
-            if tree.distance[graph.entry[entry]] + rest < best:
-                best, last_vertex, last_end = tree.distance[graph.entry[entry]] + rest, graph.entry[entry], end
-    return direct if last_end < 0 else trace(graph, times, trip, tree.parent, last_vertex, last_end)
-
-
-@kernel
-def _weigh(searcher: Searcher, origin: Place, multiplier: float, weight: Floats) -> Seeds:
-    graph, times = searcher.graph, searcher.times
-    for arc in range(len(weight)):
-        weight[arc] = times.mean[graph.arcs.link[arc]] + multiplier * times.variance[graph.arcs.link[arc]]
-    seeds = Seeds(np.empty(len(origin.links), np.uint32), np.empty(len(origin.links)))
-    for start in range(len(origin.links)):
-        seeds.vertex[start] = graph.link_vertex[origin.links[start]]
-        seeds.distance[start] = link_weight(times, origin.links[start], 1 - origin.at[start], multiplier)
-    return seeds
-
-
 @kernel
 def _probe_by_trees(
-    searcher: Searcher, origin: Place, ends: _Destinations, goal: Goal, probes: Floats, counts: Ints, worth: float
+    searcher: Searcher, origin: Place, ends: Places, goal: Goal, probes: Floats, counts: Ints, worth: float
 ) -> None:
     """Grow trees while one serves more than `worth` destinations. An unreachable one gets the count -1."""
     arcs = searcher.graph.arcs
@@ -75,7 +38,7 @@ def _probe_by_trees(
     wanted, least_variance = np.zeros(len(counts)), np.empty(len(counts))
     multiplier, reached = searcher.times.tie_break, int64(0)
     for tree_count in range(MOST_TREES):
-        seeds = _weigh(searcher, origin, multiplier, weight)
+        seeds = weigh(searcher, origin, multiplier, weight)
         if tree_count:
             regrow(arcs, weight, seeds, tree, reached, scratch)
         else:
@@ -83,8 +46,8 @@ def _probe_by_trees(
         for j in range(TRIALS, len(counts)):
             if wanted[j] < 0:
                 continue
-            trip = _trip(origin, ends, j)
-            route = _route_in_tree(searcher, trip, tree, multiplier)
+            trip = trip_to(origin, ends, j)
+            route = route_in_tree(searcher, trip, tree, multiplier)
             if route.mean == np.inf:
                 wanted[j] = counts[j] = -1
                 continue
@@ -116,7 +79,7 @@ def _most_wanted(wanted: Floats) -> tuple[float, int]:
 
 
 @kernel
-def _row(searcher: Searcher, origin: Place, ends: _Destinations, goal: Goal, row: Matrix, stop_at: float) -> None:
+def _row(searcher: Searcher, origin: Place, ends: Places, goal: Goal, row: Matrix, stop_at: float) -> None:
     count, vertex_count = len(row.mean), len(searcher.graph.arcs.first) - 1
     probes, counts = np.empty((count, MOST_TREES, 3)), np.zeros(count, np.int64)
     links, scanned = np.empty(0, np.uint32), searcher.work.counters[SCANNED]
@@ -132,7 +95,7 @@ def _row(searcher: Searcher, origin: Place, ends: _Destinations, goal: Goal, row
             if counts[j]:
                 i = best_probe(probes[j], counts[j], goal)
                 best = Route(links, probes[j, i, MEAN], probes[j, i, VARIANCE])
-            outcome = refine(searcher, _trip(origin, ends, j), goal, probes[j], counts[j], best, stop_at)
+            outcome = refine(searcher, trip_to(origin, ends, j), goal, probes[j], counts[j], best, stop_at)
             row.mean[j], row.variance[j], row.proved[j] = outcome.best.mean, outcome.best.variance, outcome.proved
 
 
@@ -141,11 +104,7 @@ def reliable_matrix(
 ) -> Matrix:
     shape = (len(origins), len(destinations))
     matrix = Matrix(np.full(shape, np.nan), np.zeros(shape), np.zeros(shape, bool))
-    ends = _Destinations(
-        offsets([len(place.links) for place in destinations]),
-        np.concatenate([place.links for place in destinations]),
-        np.concatenate([place.at for place in destinations]),
-    )
+    ends = joined(destinations)
     for i, origin in enumerate(origins):
         row = Matrix(matrix.mean[i], matrix.variance[i], matrix.proved[i])
         _row(searcher, origin, ends, Goal(float(beta), np.nan), row, budget.stop_at)

@@ -1,0 +1,1 @@
+"""Tours whose legs each have several uncertain paths (Fadda, Fotio Tiotso, Manerba and Tadei 2020)."""

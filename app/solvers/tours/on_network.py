@@ -1,0 +1,179 @@
+"""Legs on a road network: really different paths between the stops, and their times on the same days."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import ndtri
+
+from app.arrays import Bools, Floats, Ints, expand, offsets
+from app.errors import Refusal
+from app.networks.graph import Place
+from app.networks.times import Times
+from app.solvers.budget import Budget, clock
+from app.solvers.compiled import int64, kernel
+from app.solvers.search.astar import SCANNED, Searcher, Trip, aim, shortest
+from app.solvers.search.one_to_many import Places, joined, route_in_tree, trip_to, weigh
+from app.solvers.search.tree import grow, new_scratch, new_tree
+
+# An alternative shares at most this much of its time with each other path of its leg,
+MOST_OVERLAP = 0.8
+# and its mean is at most this many times the fastest's, plus two of that one's stds.
+MOST_STRETCH = 1.5
+_PENALTY = 1.4
+
+
+class Paths(NamedTuple):
+    """Path i has the links `links[start[i]:start[i + 1]]`, and serves the leg `tail * stops + head`."""
+
+    leg: Ints
+    start: Ints
+    links: Ints
+
+
+class Found(NamedTuple):
+    paths: Paths  # in order of their legs, the fastest of each first
+    unexplored: Ints  # the legs for which the time ran out before alternatives were sought
+
+
+@kernel
+def _appended(links: Ints, used: int, more: Ints) -> Ints:
+    room = links if used + len(more) <= len(links) else np.empty(2 * (used + len(more)), np.uint32)
+    for i in range(used if len(room) > len(links) else 0):
+        room[i] = links[i]
+    for i in range(len(more)):
+        room[used + i] = more[i]
+    return room
+
+
+@kernel
+def _fastest_from(searcher: Searcher, origin: Place, ends: Places, elsewhere: Bools) -> tuple[Floats, Ints, Ints]:
+    """Each fastest path's mean and link count, and all their links. A tree takes over if searches cost more."""
+    arcs, multiplier = searcher.graph.arcs, searcher.times.tie_break
+    means, counts = np.zeros(len(elsewhere)), np.zeros(len(elsewhere), np.int64)
+    links: Ints = np.empty(0, np.uint32)
+    used, scanned, tree = int64(0), searcher.work.counters[SCANNED], new_tree(0)
+    for j in range(len(elsewhere)):
+        if not elsewhere[j]:
+            continue
+        trip, spent = trip_to(origin, ends, j), searcher.work.counters[SCANNED] - scanned
+        if not len(tree.order) and j > 1 and spent * (len(elsewhere) - j) > j * len(arcs.first):
+            tree, weight = new_tree(len(arcs.first) - 1), np.empty(len(arcs.link))
+            grow(arcs, weight, weigh(searcher, origin, multiplier, weight), tree, new_scratch(len(tree.order)).heap)
+        if len(tree.order):
+            route = route_in_tree(searcher, trip, tree, multiplier)
+        else:
+            aim(searcher, trip)
+            route = shortest(searcher, trip, multiplier)
+        means[j] = route.mean
+        if route.mean < np.inf:
+            links, counts[j] = _appended(links, used, route.links), len(route.links)
+            used += counts[j]
+    return means, counts, links[:used]
+
+
+@kernel
+def _alternatives(
+    searcher: Searcher, trip: Trip, true_mean: Floats, fastest: Ints, wanted: int, marked: Bools
+) -> tuple[Ints, Ints]:
+    """The penalty method: make the last path found dearer, and search again. Gives link counts, and the links.
+
+    The searcher's means are its own copy, and are as they were afterwards.
+    """
+    times, least, variance = searcher.times, 0.0, 0.0
+    for link in fastest:
+        least, variance = least + true_mean[link], variance + times.variance[link]
+    start, kept, links = np.zeros(wanted + 2, np.int64), 1, fastest.copy()
+    touched: Ints = np.empty(0, np.uint32)
+    start[1], last, touched_count = len(fastest), fastest, int64(0)
+    aim(searcher, trip)
+    for _ in range(3 * wanted + 2 if least > 0 else 0):
+        touched, touched_count = _appended(touched, touched_count, last), touched_count + len(last)
+        for link in last:
+            times.mean[link] *= _PENALTY
+        last, mean, overlap = shortest(searcher, trip, times.tie_break).links, 0.0, 0.0
+        for link in last:
+            marked[link], mean = True, mean + true_mean[link]
+        for path in range(kept):
+            shared = 0.0
+            for link in links[start[path] : start[path + 1]]:
+                shared += true_mean[link] if marked[link] else 0.0
+            overlap = max(overlap, shared)
+        for link in last:
+            marked[link] = False
+        if mean > MOST_STRETCH * least + 2 * np.sqrt(variance):
+            break
+        if overlap <= MOST_OVERLAP * mean:
+            links, start[kept + 1] = _appended(links, start[kept], last), start[kept] + len(last)
+            kept += 1
+            if kept > wanted:
+                break
+    for link in touched[:touched_count]:
+        times.mean[link] = true_mean[link]
+    return start[1 : kept + 1], links[start[1] : start[kept]]
+
+
+def find_paths(
+    searcher: Searcher, nodes: Ints, leaving: list[Place], reaching: list[Place], per_leg: int, budget: Budget
+) -> Found:
+    """The fastest path of every leg. Then alternatives, for the shortest legs first, within half of the time."""
+    count, ends, rows = len(nodes), joined(reaching), []
+    for i, origin in enumerate(leaving):
+        if budget.overtime > 1:
+            raise Refusal("time_limit", "The time limit came before every leg had a path. Raise it.", "/time_limit")
+        rows.append(_fastest_from(searcher, origin, ends, nodes != nodes[i]))
+        budget.report(budget.elapsed / budget.seconds, f"finding paths from stop {i + 1} of {count}")
+    means, counts, links = map(np.concatenate, zip(*rows, strict=True))
+    means[:: count + 1] = np.inf
+    start, legs = offsets(counts), np.flatnonzero(np.isfinite(means))
+    leg_parts, count_parts, link_parts = [legs], [counts[legs]], [links]
+
+    true_mean, stop_at = searcher.times.mean, clock() + 0.5 * budget.remaining
+    searcher = searcher._replace(times=searcher.times._replace(mean=true_mean.copy()))
+    marked, waiting = (
+        np.zeros(len(true_mean), bool),
+        legs[np.argsort(-means[legs], kind="stable")].tolist() if per_leg > 1 else [],
+    )
+    while waiting and clock() < stop_at:
+        leg = waiting.pop()
+        trip, fastest = Trip(leaving[leg // count], reaching[leg % count]), links[start[leg] : start[leg + 1]]
+        bounds, more = _alternatives(searcher, trip, true_mean, fastest, per_leg - 1, marked)
+        leg_parts.append(np.full(len(bounds) - 1, leg))
+        count_parts.append(bounds[1:] - bounds[:-1])
+        link_parts.append(more)
+        budget.report(budget.elapsed / budget.seconds, f"finding alternatives, with {len(waiting)} legs to go")
+    leg_of, counts, links = map(np.concatenate, (leg_parts, count_parts, link_parts))
+    order = np.argsort(leg_of, kind="stable")
+    return Found(
+        Paths(leg_of[order], offsets(counts[order]), links[expand(offsets(counts), order)[0]]),
+        np.array(waiting, np.int64),
+    )
+
+
+def path_times(paths: Paths, times: Times, scenario_count: int, seed: int) -> tuple[Floats, Floats]:
+    """Each path's mean, and its time in each scenario. Paths that share a link share its draws."""
+    used = np.zeros(len(times.mean), bool)
+    used[paths.links] = True
+    links = np.flatnonzero(used)
+    uses = csr_array(
+        (np.ones(len(paths.links)), (np.cumsum(used) - 1)[paths.links], paths.start), (len(paths.leg), len(links))
+    )
+    return uses @ times.mean[links], uses @ link_times(links, times, scenario_count, seed)
+
+
+def link_times(links: Ints, times: Times, scenario_count: int, seed: int) -> Floats:
+    """Lognormal, so positive and skewed to the right. A link that takes no time on average never takes any."""
+    mean = times.mean[links, None]
+    spread = np.log1p(times.variance[links, None] / np.where(mean > 1e-100, mean, np.inf) ** 2)
+    # A hash of seed, link and scenario, so that a link's days do not depend on which others are drawn.
+    by_link = _mixed(_mixed(np.array([seed], np.uint64)) + links.astype(np.uint64))
+    bits = _mixed(by_link[:, None] + np.arange(scenario_count, dtype=np.uint64)) >> np.uint64(12)
+    return mean * np.exp(np.sqrt(spread) * ndtri((bits + 0.5) / 2.0**52) - spread / 2)
+
+
+def _mixed(numbers: np.ndarray) -> Ints:
+    """SplitMix64 (Steele, Lea and Flood 2014)."""
+    mixed = (numbers + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        mixed = (mixed ^ mixed >> np.uint64(shift)) * np.uint64(factor)
+    return mixed ^ mixed >> np.uint64(31)
