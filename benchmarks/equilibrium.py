@@ -4,15 +4,12 @@ import logging
 import os
 import statistics
 import tempfile
-import threading
 import warnings
-from contextlib import suppress
 from functools import cache
 
 import numpy as np
-import psutil
 
-from benchmarks.measure import data, peak_gigabytes, report, run, seconds
+from benchmarks.measure import data, job_peak_gigabytes, report, run, seconds
 from tests.support.direct import read
 from tests.support.service import RunningService
 from tests.support.traffic import factor, paper_grid, uniform
@@ -139,14 +136,9 @@ def importance():
 
 def memory():
     with tempfile.TemporaryDirectory() as folder, serving(folder, "Chicago-Sketch", 1) as service:
-        body, peaks = {"network": "Chicago-Sketch", "random": HUNDRED_STATES, **WEIGHTS["Chicago-Sketch"]}, []
-        job = threading.Thread(target=service.post, args=(EQUILIBRIUM, body, "wait=600"))
-        job.start()
-        while job.is_alive():
-            with suppress(psutil.Error, OSError, IndexError):
-                peaks += [peak_gigabytes(process.pid) for process in service.job_processes()]
-            job.join(0.02)
-    report("peak memory of a job's process, Chicago-Sketch with 100 intervals", max(peaks), " GB", "≤ 1")
+        body = {"network": "Chicago-Sketch", "random": HUNDRED_STATES, **WEIGHTS["Chicago-Sketch"]}
+        _, peak = job_peak_gigabytes(service, EQUILIBRIUM, body)
+    report("peak memory of a job's process, Chicago-Sketch with 100 intervals", peak, " GB", "≤ 1")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,11 @@ import operator
 import statistics
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from pathlib import Path
+
+import psutil
 
 from tests.support.direct import SHARED
 
@@ -31,6 +35,17 @@ def peak_gigabytes(pid):
     """The most memory that a process has held so far. Linux only."""
     status = Path(f"/proc/{pid}/status").read_text()
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
+
+
+def job_peak_gigabytes(service, kind, body):
+    """A job's result, and the most memory that a process held for it."""
+    peaks = [0.0]
+    with ThreadPoolExecutor(1) as thread:
+        answer = thread.submit(service.post, kind, body, "wait=600")
+        while not wait([answer], 0.02).done:
+            with suppress(psutil.Error, OSError, IndexError):
+                peaks += [peak_gigabytes(process.pid) for process in service.job_processes()]
+    return answer.result().json(), max(peaks)
 
 
 def report(what, value, unit, target=None, detail=""):

@@ -57,7 +57,9 @@ class Path(Output):
     mean: float
     std: float
     percentiles: Percentiles
-    law: Literal["normal"] = Field(description="Where the percentiles and the on-time probability come from.")
+    law: Literal["normal", "discrete"] = Field(
+        description="Where the percentiles and the on-time probability come from."
+    )
     objective: float
     length: float | None
     geometry: LineString | None

@@ -10,6 +10,8 @@ SIZE = 9
 BLOCK_METRES = 500
 # Open sea, so that nobody takes the city for a real one.
 CENTRE = (-30.0, 40.0)
+# From each minute of the day on, how much of the peak's delay there is. Main roads suffer most.
+MORNING_PEAK = ((420, 0.4), (450, 1.0), (510, 0.4), (540, 0.0))
 EXAMPLE_TRIP = {"origin": "A2", "destination": "I6"}
 
 
@@ -56,6 +58,13 @@ def demo_city() -> dict[str, Any]:
     degree = 111_195 * np.array([math.cos(math.radians(CENTRE[1])), 1])
     places = {name: np.round(CENTRE + point / degree, 6).tolist() for name, point in metres.items()}
     nodes = [{"id": name, "lon": lon, "lat": lat} for name, (lon, lat) in places.items()]
+    for link in links:
+        mean, std, slower = link["mean"], link["std"], 1.2 if link["capacity"] < 1000 else 2.2
+        shares = [(minute, 1 + (slower - 1) * share) for minute, share in MORNING_PEAK]
+        link["profile"] = [
+            {"time": time, "mean": round(mean * by, 3), "std": round(std * by, 3)} for time, by in shares
+        ]
+
     zones = [grid[i, j] for i, j in product(range(0, SIZE, half), repeat=2)]
     demand = [
         {"origin": a, "destination": b, "volume": int(rng.integers(60, 180)) * (4 if b == grid[half, half] else 1)}

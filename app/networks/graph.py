@@ -89,7 +89,7 @@ def _build(network: Network, obey_bans: bool) -> Topology:
     first_out, links_out = group(links.tail, node_count)
     slots, tail = expand(first_out, vertex_node)
     link = links_out[slots]
-    allowed = network.nodes.through[vertex_node[tail]] & (link_vertex[link] != tail)
+    allowed = network.nodes.through[vertex_node[tail]]
     if bans:
         banned = link_vertex[bans.from_link] * len(links) + bans.to_link
         allowed &= ~np.isin(tail * len(links) + link, banned)

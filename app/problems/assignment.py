@@ -12,6 +12,7 @@ from app.errors import Refusal, quoted
 from app.networks.geometry import link_line
 from app.networks.network import Network
 from app.problems.base import P, SplitProblem
+from app.problems.exports import records
 from app.problems.random_factors import TripTable, check_capacities, read_factors, read_states, survey
 from app.solvers.budget import Budget
 from app.solvers.equilibrium.assignment import pairs_of, roads_of
@@ -194,7 +195,3 @@ class AssignmentProblem(SplitProblem[E, P]):
 
 def nullable(values: Floats) -> list[float | None]:
     return [value if math.isfinite(value) else None for value in values.tolist()]
-
-
-def records(**columns: Any) -> list[Any]:
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -7,8 +7,8 @@ import numpy as np
 
 from app.errors import Notice
 from app.networks.network import Factors
-from app.problems.assignment import AssignmentProblem, nullable, records
-from app.problems.exports import links_geojson, table_csv
+from app.problems.assignment import AssignmentProblem, nullable
+from app.problems.exports import links_geojson, records, table_csv
 from app.problems.upload import check_network_id
 from app.solvers.budget import Budget
 from app.solvers.equilibrium.expectation import Expectation, PathFlows, combined, expectation

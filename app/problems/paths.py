@@ -1,9 +1,9 @@
 """What the path problems share: the router, the times at departure, and describing a route."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from statistics import NormalDist
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from app.networks.clock import departure_clock
 from app.networks.geometry import path_line
 from app.networks.network import Network
 from app.networks.times import changes_within, snapshot
-from app.problems.base import Problem
+from app.problems.base import Export, Problem
 from app.problems.exports import paths_csv, paths_geojson
 from app.solvers.reliable.hull import Outcome
 from app.solvers.search.astar import Route
@@ -37,17 +37,14 @@ def chosen_beta(request: Caution) -> float:
 
 
 def independence_notices(network: Network) -> list[Notice]:
+    detail = "The network's covariances are not used: links count as independent."
+    return [Notice("independence_assumed", detail)] if network.covariances or network.factors else []
+
+
+def moment_notices(network: Network) -> list[Notice]:
     """What is left out by a solver that reads only each link's own mean and std."""
-    notices = []
-    if network.covariances or network.factors:
-        notices.append(
-            Notice("independence_assumed", "The network's covariances are not used: links count as independent.")
-        )
-    if network.departures:
-        notices.append(
-            Notice("departures_ignored", "Links' `departures` count only through their overall mean and std.")
-        )
-    return notices
+    detail = "Links' `departures` count only through their overall mean and std."
+    return independence_notices(network) + ([Notice("departures_ignored", detail)] if network.departures else [])
 
 
 def route_shape(network: Network, origin: int, links: Ints) -> dict[str, Any]:
@@ -66,14 +63,17 @@ class PathProblem(Problem[P]):
     kernels = "reliable"
 
     def check(self) -> None:
-        self.departure = departure_clock(self.request.departure_time, self.network.conventions)
-        self.snapshot = snapshot(self.network, self.departure)
+        self.read_clock()
         self.router = self.choose_router()
-        self.notices += independence_notices(self.network)
+        self.notices += moment_notices(self.network)
 
     @classmethod
     def preload(cls, network: Network) -> None:
         router(network)
+
+    def read_clock(self) -> None:
+        self.departure = departure_clock(self.request.departure_time, self.network.conventions)
+        self.snapshot = snapshot(self.network, self.departure)
 
     def choose_router(self) -> Router:
         return router(self.network, landmarks=self.version is not None)
@@ -82,11 +82,14 @@ class PathProblem(Problem[P]):
 class TripProblem(PathProblem[T]):
     """A path problem from one origin to one destination."""
 
-    exports = {"csv": paths_csv, "geojson": paths_geojson}
+    exports: ClassVar[Mapping[str, Export]] = {"csv": paths_csv, "geojson": paths_geojson}
 
-    def check(self) -> None:
+    def locate(self) -> None:
         self.origin = self.network.node(self.request.origin, "/origin")
         self.destination = self.network.node(self.request.destination, "/destination")
+
+    def check(self) -> None:
+        self.locate()
         super().check()
         self.trip = self.router.trip(self.origin, self.destination)
 

@@ -12,6 +12,8 @@ from app.problems.frontier import ReliabilityFrontier
 from app.problems.importance import Importance
 from app.problems.matrix import ReliableMatrix
 from app.problems.on_time import OnTime
+from app.problems.policy import AdaptivePolicy
+from app.problems.ranked import RankedPaths
 from app.problems.reliable import Reliable
 from app.problems.service import Service
 from app.problems.tours import Tours
@@ -20,7 +22,17 @@ from app.solvers.compiled import cache_folder
 
 PROBLEMS: dict[str, type[Problem[Any]]] = {
     problem.kind: problem
-    for problem in (Reliable, OnTime, ReliabilityFrontier, ReliableMatrix, Tours, Equilibrium, Importance)
+    for problem in (
+        Reliable,
+        OnTime,
+        ReliabilityFrontier,
+        ReliableMatrix,
+        RankedPaths,
+        AdaptivePolicy,
+        Tours,
+        Equilibrium,
+        Importance,
+    )
 }
 
 

@@ -15,7 +15,7 @@ from app.networks.network import Network
 from app.networks.times import snapshot
 from app.problems.base import Problem, solver_report
 from app.problems.exports import Row, feature, to_csv, to_geojson
-from app.problems.paths import independence_notices, route_shape
+from app.problems.paths import moment_notices, route_shape
 from app.problems.tour_legs import Costs, check_reachable, given_costs, stop_ids
 from app.solvers.budget import Budget
 from app.solvers.search.router import router
@@ -136,7 +136,7 @@ class Tours(Problem[TourRequest]):
         self.limits.check("max_path_scenarios", values, "stops² × paths_per_leg × scenario_count", "/scenario_count")
         self.snapshot = snapshot(network, departure_clock(request.departure_time, network.conventions))
         self.router = router(network, landmarks=self.version is not None or count >= _STOPS_FOR_LANDMARKS)
-        self.notices += independence_notices(network)
+        self.notices += moment_notices(network)
         if request.departure_time is not None and network.profiles:
             self.warn("times_at_departure", "Every leg has the times that hold at the tour's departure.")
 

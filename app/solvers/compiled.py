@@ -58,7 +58,7 @@ def kernel(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """Compile a small step of a hot loop into its callers. It may not allocate arrays."""
+    """Compile a small step of a hot loop into its callers. It may neither allocate nor return arrays."""
     # Without reference counting, passing arrays costs nothing.
     options = {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(F, numba.njit(error_model="numpy", **options)(function))
