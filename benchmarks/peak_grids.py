@@ -25,19 +25,22 @@ def binomial(low, high):
     return list(range(low, high + 1)), [math.comb(count, i) / 2**count for i in range(count + 1)]
 
 
-def peak_grid(base, height, seed, objective="time", vertical_peaks=True):
-    """Also gives the input's size: the number of outcomes over all links and times."""
+def peak_grid(base, height, seed, objective="time", vertical_peaks=True, cost_peak=1):
+    """Also gives the input's size: the number of outcomes over all links and times.
+
+    In the paper, costs rise by 100% in a peak: a `cost_peak` of 1.
+    """
     rng, horizon = np.random.default_rng(seed), round(7.78 * (base + height + 2))
     links, size, levels = [], 0, [congestion(time) for time in range(horizon)]
     for x, y, (dx, dy) in product(range(base), range(height), ((1, 0), (0, 1), (-1, 0), (0, -1))):
         if 0 <= x + dx < base and 0 <= y + dy < height:
-            mean, cost, rows, time = int(rng.integers(2, 7)), int(rng.integers(1, 1001)), [], 0
+            mean, cost, rows, time = rng.uniform(2, 6), int(rng.integers(1, 1001)), [], 0
 
             def row_of(level, mean=mean, cost=cost):
                 return (
                     math.floor(0.75 * mean * level),
                     math.ceil(1.25 * mean * level),
-                    cost * level * (objective == "cost"),
+                    cost * (1 + cost_peak * (level - 1)) * (objective == "cost"),
                 )
 
             for (low, high, price), run in groupby(levels if dx or vertical_peaks else [1] * horizon, row_of):

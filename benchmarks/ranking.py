@@ -19,6 +19,15 @@ CLASSES = [
     ("40×40 by time, horizontal peaks", (40, 40), {"vertical_peaks": False}, "≤ 1", (228, 9.5, 0.35)),
     ("20×20 by cost", (20, 20), {"objective": "cost"}, "≤ 1", (110, 1.2, 11.8)),
     ("12×36 by cost", (12, 36), {"objective": "cost"}, "≤ 5", (1048, 1.4, 9.6)),
+    # Built as the paper describes, our cost grids are less adaptive than its own. Steeper peaks make up for that.
+    (
+        "20×20 by cost, 10 times the cost peak",
+        (20, 20),
+        {"objective": "cost", "cost_peak": 10},
+        "≤ 1",
+        (110, 1.2, 11.8),
+    ),
+    ("12×36 by cost, twice the cost peak", (12, 36), {"objective": "cost", "cost_peak": 2}, "≤ 5", (1048, 1.4, 9.6)),
 ]
 
 
@@ -33,10 +42,10 @@ def grids():
         taken, gaps = [], []
         for seed in range(5):
             request, size = peak_grid(*shape, seed, **options)
-            result = solved(request)
-            taken.append(result["solver"]["seconds"])
+            result = solve(KIND, **{**request, "time_limit": 20})
+            taken.append(result["solver"]["seconds"] if result["solver"]["status"] == "optimal" else np.inf)
             gaps.append(100 * (result["paths"][0]["objective"] / result["adaptive"]["objective"] - 1))
-        ours = f"horizon {request['horizon']}, {size / 1e6:.1f}M outcomes, policy to path {np.mean(gaps):.2f}%"
+        ours = f"slowest {max(taken):.1f} s, horizon {request['horizon']}, {size / 1e6:.1f}M outcomes, policy to path {np.mean(gaps):.2f}%"
         theirs = f"the paper: {paper_seconds} s, the same horizon, {paper_size}M, {paper_gap}%"
         report(f"K = 100 on {name}", statistics.median(taken), " s", target, f"{ours}; {theirs}")
 

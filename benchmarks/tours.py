@@ -134,14 +134,13 @@ def approximations():
         gaps = []
         for seed, (kind, paths) in enumerate(product(kinds, (3, 4, 5))):
             request = generate(50, paths, kind, seed)
-            best, *others = (
-                solve("tours", **request, method=method, time_limit=10)["expected_cost"]
-                for method in ("dep", "da", "mva")
-            )
-            gaps.append(100 * (np.array(others) / best - 1))
-        for method, gap, paper in zip(("da", "mva"), np.mean(gaps, axis=0), published, strict=True):
+            best, da, mva = (solve("tours", **request, method=method, time_limit=10) for method in ("dep", "da", "mva"))
+            costs = da["expected_cost"], mva["expected_cost"], mva["fixed_path_cost"]
+            gaps.append(100 * (np.array(costs) / best["expected_cost"] - 1))
+        methods = ("`da`", "`mva`", "`mva` with its paths fixed")
+        for method, gap, paper in zip(methods, np.mean(gaps, axis=0), (*published, "not given"), strict=True):
             report(
-                f"`{method}` above `dep`, {len(gaps)} {name} instances of 50 stops",
+                f"{method} above `dep`, {len(gaps)} {name} instances of 50 stops",
                 gap,
                 "%",
                 detail=f"the paper: {paper}",

@@ -1,13 +1,17 @@
 """Tours."""
 
+from array import array
 from typing import Annotated, Literal, NotRequired, TypeAlias
 
-from pydantic import Discriminator, Field, Tag, with_config
+from pydantic import AfterValidator, Discriminator, Field, Tag, with_config
 from typing_extensions import TypedDict
 
 from schemas.common import STRICT, ClockTime, Id, Input, LineString, Output, Positive, Probability, Quantity
 from schemas.networks import Ends
 from schemas.solves import Place, Result, Seed, Solve
+
+# Packed as soon as they are read: millions of Python floats take four times the memory.
+Scenarios: TypeAlias = Annotated[list[Quantity], Field(min_length=1), AfterValidator(lambda costs: array("d", costs))]
 
 
 @with_config(STRICT)
@@ -15,7 +19,7 @@ class LegOption(TypedDict):
     """One path of a leg. It needs `cost`, `scenarios` or both."""
 
     cost: NotRequired[Annotated[Quantity | None, Field(description="By default the mean of the scenarios.")]]
-    scenarios: NotRequired[Annotated[list[Quantity], Field(min_length=1)] | None]
+    scenarios: NotRequired[Scenarios | None]
 
 
 @with_config(STRICT)

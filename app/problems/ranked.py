@@ -19,7 +19,7 @@ from app.solvers.ranking.overlap import Distinct, detours
 from app.solvers.ranking.timetable import warm_listed_laws
 from schemas.ranking import RankedRequest, RankedResult
 
-# With `max_overlap`, the ranking is walked for so many paths or pauses before detours are made up instead.
+# With `max_overlap`, the ranking is walked for so many paths or pauses, or two seconds, before detours are made up instead.
 _PATIENCE = 20_000
 _STOPS = {
     "time_limit": "The time limit came",
@@ -103,7 +103,7 @@ class RankedPaths(DiscreteProblem[RankedRequest]):
             else branch_and_bound(table, memory, budget)
         )
         stop, filtering = None, request.max_overlap is not None
-        patience = budget.share(min(0.5, 5 / budget.seconds)) if filtering else budget
+        patience = budget.share(min(0.5, 2 / budget.seconds)) if filtering else budget
         try:
             for turn, arcs in enumerate(search):
                 if arcs is not None:

@@ -58,7 +58,8 @@ class Assignment:
         )
         self.pool = empty_pool(count)
         self.load = Load(*np.zeros((3, len(roads.head))))
-        self.demand, self.unplaced, self.least = np.zeros((3, count))
+        self.demand: Floats = np.zeros(count)
+        self.unplaced, self.least = np.zeros((2, count))
         self.gap = math.inf
         self.crowded = False  # it holds as many paths as it may
         self.history: list[float] = []

@@ -27,17 +27,19 @@ def _backward(table: Timetable, allowed: Bools, policy: Policy, first_step: int,
     arcs, incoming, laws, (value, choice) = table.arcs, table.incoming, table.laws, policy
     last, count = len(table.arrival_cost) - 1, len(value)
     later, staying = np.empty(len(allowed)), np.zeros(len(allowed))
-    queue, queued = np.empty(count, np.int64), np.zeros(count, np.bool_)
+    live, queue, queued = np.empty(count, np.uint32), np.empty(count, np.int64), np.zeros(count, np.bool_)
     for step in range(last, first_step - 1, -1):
         value[table.sink, step] = table.arrival_cost[step]
         front, size, turns, instant = 0, 0, 0, False
+        live_count = 0
         for vertex in table.order:
-            value[vertex, step] = _UNKNOWN if table.earliest[vertex] <= step else np.inf
-        for vertex in table.order:
+            if table.earliest[vertex] <= step <= table.latest[vertex]:
+                live[live_count], value[vertex, step], live_count = vertex, _UNKNOWN, live_count + 1
+        for vertex in live[:live_count]:
             best = np.inf
             for arc in range(arcs.first[vertex], arcs.first[vertex + 1]):
                 law, head, staying[arc] = table.law[arc, step], arcs.head[arc], 0.0
-                if law < 0 or not allowed[arc] or table.earliest[vertex] > step:
+                if law < 0 or not allowed[arc]:
                     continue
                 total, share = laws.cost[law], 0.0
                 for outcome in range(np.uint64(laws.first[law]), np.uint64(laws.first[law + 1])):
@@ -52,7 +54,7 @@ def _backward(table: Timetable, allowed: Bools, policy: Policy, first_step: int,
                 if total < best:
                     best, choice[vertex, step] = total, arc
             value[vertex, step] = best
-        for vertex in table.order[: len(table.order) if instant else 0]:
+        for vertex in live[: live_count if instant else 0]:
             queue[size], queued[vertex], size = vertex, True, size + 1
         while size:
             head, front, size, turns = queue[front], (front + 1) % count, size - 1, turns + 1
@@ -61,13 +63,13 @@ def _backward(table: Timetable, allowed: Bools, policy: Policy, first_step: int,
                 return False
             for back in range(incoming.first[head], incoming.first[head + 1]):
                 arc, vertex = incoming.link[back], incoming.head[back]
-                if staying[arc]:
+                if staying[arc] and table.earliest[vertex] <= step:
                     total = later[arc] + staying[arc] * value[head, step]
                     if total + 1e-14 * abs(total) < value[vertex, step]:
                         value[vertex, step], choice[vertex, step] = total, arc
                         if not queued[vertex]:
                             queue[(front + size) % count], queued[vertex], size = vertex, True, size + 1
-        for vertex in table.order:
+        for vertex in live[:live_count]:
             if value[vertex, step] > _ENDLESS:
                 value[vertex, step] = np.inf
         if step % 16 == 15 and now() >= stop_at:

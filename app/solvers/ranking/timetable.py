@@ -39,7 +39,8 @@ class Timetable(NamedTuple):
     at_origin: Bools
     order: Ints  # the vertices that lead to the sink, the nearest first
     onward: Ints  # each vertex's next on some way to the sink
-    earliest: Ints
+    earliest: Ints  # no trip is at a vertex before this step,
+    latest: Ints  # and none that is there after this one can end in time
     law: Ints  # by arc and step; -1 where the arc cannot be entered
     laws: Laws
     arrival_cost: Floats
@@ -164,7 +165,7 @@ def _fewest_steps(law: Ints, fewest_by_law: Ints) -> Floats:
     fewest = np.full(len(law), np.inf)
     for arc in range(len(law)):
         for step in range(law.shape[1] - 1):
-            if law[arc, step] >= 0:
+            if law[arc, step] >= 0 and (step == 0 or law[arc, step] != law[arc, step - 1]):
                 fewest[arc] = min(fewest[arc], fewest_by_law[law[arc, step]])
     return fewest
 
@@ -183,6 +184,8 @@ def timetable(
     onward[order] = incoming.tail[tree.parent[order]]
     fewest = _fewest_steps(law, np.minimum.reduceat(laws.steps, laws.first[:-1]))
     earliest = np.minimum(distances(numbered, fewest, np.array([graph.source])), clock.last).astype(np.int64)
+    to_go = distances(incoming, fewest, np.array([graph.sink])) if clock.is_horizon else np.zeros(count)
+    latest = np.maximum(clock.last - to_go, -1).astype(np.int64)
     arrival_cost = np.append(arrival_cost, [np.inf] * clock.is_horizon)
     negligible = 0.0 if clock.is_horizon or network.departures else 1e-16
     return Timetable(
@@ -194,6 +197,7 @@ def timetable(
         order,
         onward,
         earliest,
+        latest,
         law,
         laws,
         arrival_cost,

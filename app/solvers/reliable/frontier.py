@@ -37,7 +37,8 @@ def frontier(searcher: Searcher, trip: Trip, budget: Budget) -> Frontier:
     """All corners in (mean, variance), then those among them that are corners in (mean, std)."""
     aim(searcher, trip)
     routes: list[Route] = []
-    probes, multiplier = np.empty((64, 3)), searcher.times.tie_break
+    probes: Floats = np.empty((64, 3))
+    multiplier = searcher.times.tie_break
     while multiplier >= 0 and not (routes and budget.spent):
         route = shortest(searcher, trip, multiplier)
         if math.isinf(route.mean):

@@ -84,7 +84,13 @@ class Program:
         columns = csc_array((np.ones(len(rows)), (rows, np.append(np.tile(np.arange(len(tail)), 2), arc))))
         bounds = np.zeros(len(tail)), np.full(len(tail), highspy.kHighsInf)
         self.highs.addCols(
-            len(tail), self.cost[tail, head], *bounds, columns.nnz, columns.indptr[:-1], columns.indices, columns.data
+            len(tail),
+            self.cost[tail, head].astype(float),
+            *bounds,
+            columns.nnz,
+            columns.indptr[:-1],
+            columns.indices,
+            columns.data,
         )
         self.tail, self.head, self.present = (
             np.append(self.tail, tail),
