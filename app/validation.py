@@ -1,5 +1,6 @@
 """Parsing input into a schema, with errors that name the place and the cause."""
 
+import gc
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from typing import Any, TypeVar
@@ -28,10 +29,16 @@ def in_query(location: Location) -> Where:
 
 
 def parse_json(model: type[M], body: bytes, where: Callable[[Location], Where] = in_body) -> M:
+    # Parsing makes no cycles, and looking for them among millions of new rows would take most of its time.
+    collecting = gc.isenabled()
+    gc.disable()
     try:
         return model.model_validate_json(to_utf8(body, "the body"))
     except ValidationError as error:
         raise refusal_for(error.errors(include_url=False), model, where) from None
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def parse_query(model: type[M], query: Mapping[str, str]) -> M:

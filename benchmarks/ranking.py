@@ -37,8 +37,8 @@ def solved(request, **changes):
     return result
 
 
-def grids():
-    for name, shape, options, target, (paper_seconds, paper_size, paper_gap) in CLASSES:
+def grids(classes=CLASSES):
+    for name, shape, options, target, (paper_seconds, paper_size, paper_gap) in classes:
         taken, gaps = [], []
         for seed in range(5):
             request, size = peak_grid(*shape, seed, **options)

@@ -35,6 +35,11 @@ def test_departures_that_never_end_need_no_horizon():
     assert solve("paths/ranked", **{**ROAD, **rows})["paths"][0]["arrival"]["times"] == [1, 400]
 
 
+def test_a_horizon_past_the_last_departure_costs_nothing():
+    rows = listed({"time": 0, "travel_times": [3]})
+    assert solve("paths/policy", **{**ROAD, **rows}, horizon=10**9)["objective"] == 3
+
+
 def test_a_horizon_that_binds_is_named():
     error = refusal(solve, "paths/ranked", **ROAD, horizon=12)
     assert (error.code, "horizon" in error.detail) == ("no_route", True)

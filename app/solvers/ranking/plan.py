@@ -130,14 +130,15 @@ class Plan:
     @property
     def clock(self) -> Clock:
         horizon, exact = self.horizon, self.network.departures
-        if horizon is None and exact and np.diff(exact.start)[self.graph.arcs.link].all():
+        if exact and np.diff(exact.start)[self.graph.arcs.link].all():
             # Nothing can arrive after the last departure's longest outcome.
             natural = max(
                 float((exact.until + np.maximum.reduceat(exact.travel_time, exact.first[:-1])).max())
                 - (self.departure or 0.0),
                 0.0,
             )
-            horizon = natural if natural <= 4 * self.span else None
+            if natural <= (4 * self.span if horizon is None else horizon):
+                horizon = natural
         last = math.floor(horizon / self.step + 1e-9) if horizon is not None else math.ceil(self.span / self.step) + 1
         return Clock(self.departure or 0.0, self.departure is not None, self.step, last, horizon is not None)
 
