@@ -1,10 +1,11 @@
 """Parsing input into a schema, with errors that name the place and the cause."""
 
 import gc
-from collections.abc import Callable, Iterable, Mapping
-from functools import cache
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cache, partial
 from typing import Any, TypeVar
 
+import msgspec
 from pydantic import BaseModel, ValidationError
 
 from app.errors import Refusal, Where, did_you_mean, quoted
@@ -39,6 +40,36 @@ def parse_json(model: type[M], body: bytes, where: Callable[[Location], Where] =
     finally:
         if collecting:
             gc.enable()
+
+
+def split_lists(body: bytes, names: Iterable[str]) -> tuple[dict[str, msgspec.Raw], dict[str, list[msgspec.Raw]]]:
+    """An object's other members, and the rows of its named lists, all still as text. No lists if it is faulty."""
+    try:
+        members = msgspec.json.decode(body, type=dict[str, msgspec.Raw])
+        lists = {
+            name: msgspec.json.decode(members.pop(name), type=list[msgspec.Raw]) for name in names if name in members
+        }
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        return {}, {}
+    return members, lists
+
+
+def parse_rows(
+    model: type[M],
+    name: str,
+    rows: list[msgspec.Raw],
+    block_rows: int,
+    required: Mapping[str, Any],
+    where: Callable[[Location], Where] = in_body,
+) -> Iterator[list[Any]]:
+    """One list of a model, a block at a time: whole, it would take many times its size, and hold the GIL."""
+    for first in range(0, len(rows), block_rows):
+        body = msgspec.json.encode({**required, name: rows[first : first + block_rows]})
+        yield getattr(parse_json(model, body, partial(_shifted, where, first)), name)
+
+
+def _shifted(where: Callable[[Location], Where], first: int, location: Location) -> Where:
+    return where((location[0], int(location[1]) + first, *location[2:]))
 
 
 def parse_query(model: type[M], query: Mapping[str, str]) -> M:

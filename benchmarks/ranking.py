@@ -37,15 +37,16 @@ def solved(request, **changes):
     return result
 
 
-def grids(classes=CLASSES):
-    for name, shape, options, target, (paper_seconds, paper_size, paper_gap) in classes:
+def grids():
+    for name, shape, options, target, (paper_seconds, paper_size, paper_gap) in CLASSES:
         taken, gaps = [], []
         for seed in range(5):
             request, size = peak_grid(*shape, seed, **options)
             result = solve(KIND, **{**request, "time_limit": 20})
             taken.append(result["solver"]["seconds"] if result["solver"]["status"] == "optimal" else np.inf)
             gaps.append(100 * (result["paths"][0]["objective"] / result["adaptive"]["objective"] - 1))
-        ours = f"slowest {max(taken):.1f} s, horizon {request['horizon']}, {size / 1e6:.1f}M outcomes, policy to path {np.mean(gaps):.2f}%"
+        ours = f"slowest {max(taken):.1f} s, horizon {request['horizon']}, {size / 1e6:.1f}M outcomes"
+        ours += f", policy to path {np.mean(gaps):.2f}%"
         theirs = f"the paper: {paper_seconds} s, the same horizon, {paper_size}M, {paper_gap}%"
         report(f"K = 100 on {name}", statistics.median(taken), " s", target, f"{ours}; {theirs}")
 

@@ -60,8 +60,11 @@ class Problem(ABC, Generic[Q]):
 
     @classmethod
     def parse(cls, body: bytes, service: Service, stored: Stored | None = None) -> Self:
-        request: Any = parse_json(cls.request_type, body)
-        return cls(request, service, stored)
+        return cls(cls.read_request(body), service, stored)
+
+    @classmethod
+    def read_request(cls, body: bytes) -> Any:
+        return parse_json(cls.request_type, body)
 
     @classmethod
     def is_instant(cls, request: Q, network: Network) -> bool:

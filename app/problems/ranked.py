@@ -19,7 +19,7 @@ from app.solvers.ranking.overlap import Distinct, detours
 from app.solvers.ranking.timetable import warm_listed_laws
 from schemas.ranking import RankedRequest, RankedResult
 
-# With `max_overlap`, the ranking is walked for so many paths or pauses, or two seconds, before detours are made up instead.
+# With `max_overlap`, detours take over from the ranking after so many paths or pauses, or after two seconds.
 _PATIENCE = 20_000
 _STOPS = {
     "time_limit": "The time limit came",

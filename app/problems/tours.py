@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from app.arrays import Ints
@@ -26,10 +27,11 @@ from app.solvers.tours.methods import by_stand_in, calibrate
 from app.solvers.tours.on_network import Found, find_paths, path_times
 from app.solvers.tours.shortest import NoTour, Tour, shortest_tour
 from app.text import to_utf8
-from app.validation import parse_query
+from app.validation import parse_json, parse_query, parse_rows, split_lists
 from schemas.tours import Stop, TourOptions, TourRequest, TourResult
 
 _FORMS = ("legs", "matrix", "network", "tsplib")
+_BLOCK_LEGS = 200
 # From this many stops on, landmarks pay even on a network that is used once.
 _STOPS_FOR_LANDMARKS = 6
 
@@ -79,6 +81,17 @@ class Tours(Problem[TourRequest]):
     @classmethod
     def preload(cls, network: Network) -> None:
         router(network)
+
+    @classmethod
+    def read_request(cls, body: bytes) -> TourRequest:
+        rest, lists = split_lists(body, ["legs"])
+        if not lists:
+            return parse_json(TourRequest, body)
+        request = parse_json(TourRequest, msgspec.json.encode(rest))
+        request.legs = [
+            leg for block in parse_rows(TourRequest, "legs", lists["legs"], _BLOCK_LEGS, {}) for leg in block
+        ]
+        return request
 
     @classmethod
     def body_of_text(cls, text: bytes, query: Mapping[str, str]) -> bytes:

@@ -124,6 +124,7 @@ def test_alternatives_that_were_not_sought_are_owned_up_to():
         ({**PAIR, "legs": [THERE, {**BACK, "paths": [{}]}]}, "/legs/1/paths/0"),
         ({**PAIR, "legs": [THERE, {**BACK, "paths": [{"scenarios": [1, 2, 3]}]}]}, "/legs/1/paths/0/scenarios"),
         ({**PAIR, "probabilities": [0.5, 0.6]}, "/probabilities"),
+        ({**PAIR, "legs": [BACK] * 250 + [{**BACK, "paths": [{"cost": -1}]}]}, "/legs/250/paths/0/cost"),
         ({**PAIR, "probabilities": [1]}, "/probabilities"),
         ({**PAIR, "end": "z"}, "/end"),
         ({"network": demo_city(), "stops": ["A1", {"id": "x", "place": "Z9"}]}, "/stops/1/place"),

@@ -3,7 +3,6 @@
 import json
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import msgspec
@@ -13,7 +12,7 @@ from app.errors import Refusal, Where
 from app.networks.build import QUANTITIES
 from app.networks.draft import Draft, Sheet
 from app.networks.readers.files import File
-from app.validation import Location, parse_json, pointer
+from app.validation import Location, parse_json, parse_rows, pointer, split_lists
 from schemas.common import LARGEST
 from schemas.networks import NetworkSettings, NetworkSpec
 
@@ -22,7 +21,7 @@ Locator = Callable[[Location], Where]
 _NUMBERS = {*QUANTITIES, "closed", "std_assumed", "lon", "lat", "x", "y", "through", "volume", "value", "time", "until"}
 _BLOCK_ROWS = 20_000
 _LONG_LISTS = ("nodes", "links", "demand")
-_ONE_LINK = msgspec.Raw(b'[{"from": 1, "to": 1}]')
+_ONE_LINK = {"links": [{"from": 1, "to": 1}]}
 
 
 class _Columns:
@@ -92,31 +91,15 @@ def _nested(links: Sheet | None, name: str, locate: Locator) -> Sheet | None:
 
 
 def read_json(file: File, locate: Locator) -> Draft:
-    """Validates the long lists a block at a time: whole, a million links would take gigabytes."""
-    try:
-        members = msgspec.json.decode(file.data, type=dict[str, msgspec.Raw])
-        lists = {
-            name: msgspec.json.decode(members[name], type=list[msgspec.Raw]) for name in _LONG_LISTS if name in members
-        }
-    except (msgspec.DecodeError, UnicodeError, RecursionError):
-        lists = {}
+    rest, lists = split_lists(file.data, _LONG_LISTS)
     if not lists.get("links"):
         return draft_of(parse_json(NetworkSpec, file.data, locate), locate)
-
-    rest = {name: value for name, value in members.items() if name not in lists}
-    spec = parse_json(NetworkSpec, msgspec.json.encode({**rest, "links": _ONE_LINK}), locate)
+    spec = parse_json(NetworkSpec, msgspec.json.encode({**rest, **_ONE_LINK}), locate)
     columns = {name: _Columns() for name in lists}
-    while lists:
-        name, rows = lists.popitem()
-        for first in range(0, len(rows), _BLOCK_ROWS):
-            block = rows[first : first + _BLOCK_ROWS]
-            body = msgspec.json.encode({"links": _ONE_LINK, name: block})
-            columns[name].add(getattr(parse_json(NetworkSpec, body, partial(_shifted, locate, first)), name))
+    for name in columns:
+        for block in parse_rows(NetworkSpec, name, lists.pop(name), _BLOCK_ROWS, _ONE_LINK, locate):
+            columns[name].add(block)
     return draft_of(spec, locate, columns)
-
-
-def _shifted(locate: Locator, first: int, location: Location) -> Where:
-    return locate((location[0], int(location[1]) + first, *location[2:]))
 
 
 def read_geojson_nodes(file: File) -> Sheet | None:
