@@ -8,6 +8,7 @@ from app.arrays import Bools, Floats, Ints, offsets
 from app.errors import Refusal
 from app.networks.draft import Draft, Sheet
 from app.networks.network import SECONDS, Conventions, Covariances, Departures, Links, Profiles
+from schemas.common import LARGEST
 
 # `default_cv` is the relative spread of a drive this long.
 REFERENCE_SECONDS = 300.0
@@ -80,8 +81,8 @@ def _profiles(
     sheet.refuse(repeated, "time", "The link's profile has another row at this time.")
 
     assumed = np.isnan(row_std)
-    ratio = np.divide(std, mean, out=np.full(len(mean), np.nan), where=mean > 0)[link]
-    guess = np.where(np.isnan(ratio), assumed_std(row_mean, conventions), ratio * row_mean)
+    ratio = np.divide(std, mean, out=np.full(len(mean), np.nan), where=mean > 1e-100)[link]
+    guess = np.where(np.isnan(ratio), assumed_std(row_mean, conventions), np.minimum(ratio * row_mean, LARGEST))
     start = offsets(np.bincount(link, minlength=links.count))
     until = np.where(np.roll(first, -1), time[start[link]] + period, np.roll(time, -1))
     return Profiles(start, time, row_mean, np.where(assumed, guess, row_std), assumed), until - time
