@@ -36,6 +36,7 @@ class Adaptive(NamedTuple):
 class DiscreteProblem(TripProblem[D]):
     kernels = "ranking"
     plan: Plan
+    planned = False  # not where the trip goes nowhere, or has no route
 
     @classmethod
     def preload(cls, network: Network) -> None:
@@ -67,6 +68,7 @@ class DiscreteProblem(TripProblem[D]):
             self.plan = Plan(network, graph, self.objective, self.departure, request.time_step, horizon, self.slack)
         except Unreachable:
             return  # `solve` says so, as it does on the other path routes
+        self.planned = True
         self._check_size()
 
     def _after(self, time: float | str | None, pointer: str) -> float | None:
@@ -124,7 +126,7 @@ class DiscreteProblem(TripProblem[D]):
 
     def adaptive(self, budget: Budget) -> Adaptive:
         """The best policy, on a table long enough for it."""
-        if not hasattr(self, "plan"):
+        if not self.planned:
             raise self.no_route()
         while True:
             budget.report(0.0, "working out the adaptive policy")
@@ -140,8 +142,9 @@ class DiscreteProblem(TripProblem[D]):
                 policy = best_policy(table, budget)
             visits, cost = follow(table, policy)
             arrival = Arrival(0, visits[table.sink, : self.plan.clock.last + 1], cost)
-            if not self.lengthened_for([arrival]):
+            if not self.outlasts(arrival):
                 return Adaptive(table, policy, visits, arrival)
+            self.lengthen()
 
     def stuck(self) -> Refusal:
         cause = "Every way risks reaching a link at a time when it has no departure."
@@ -152,16 +155,14 @@ class DiscreteProblem(TripProblem[D]):
             "no_route", f"No path is sure to arrive. {cause}", "/horizon" if self.request.horizon is not None else None
         )
 
-    def lengthened_for(self, arrivals: list[Arrival]) -> bool:
-        """Lengthen the table if any of these reaches its flattering last step."""
+    def outlasts(self, arrival: Arrival) -> bool:
+        """Whether it reaches the table's flattering last step, so that the table has to be lengthened."""
         clock, tolerance = self.plan.clock, 0.0 if self.network.departures else TAIL_MASS
-        if clock.is_horizon or all(
-            law.probability[clock.last - law.first_step :].sum() <= tolerance for law in arrivals
-        ):
-            return False
+        return not clock.is_horizon and arrival.probability[clock.last - arrival.first_step :].sum() > tolerance
+
+    def lengthen(self) -> None:
         self.plan.lengthen()
         self._fit()
-        return True
 
     def widen(self, value: float) -> None:
         self.plan.widen(value)
@@ -174,7 +175,7 @@ class DiscreteProblem(TripProblem[D]):
 
     def figures(self, arrival: Arrival) -> dict[str, Any]:
         """The objective, the travel time's law, and the arrival times."""
-        step = self.plan.step if hasattr(self, "plan") else 0.0
+        step = self.plan.step if self.planned else 0.0
         elapsed, chance = step * (arrival.first_step + np.arange(len(arrival.probability))), arrival.probability
         mean, below = float(elapsed @ chance), np.cumsum(chance)
         objective = arrival.cost + float(self.objective.at_arrival(elapsed) @ chance)
@@ -203,7 +204,7 @@ class DiscreteProblem(TripProblem[D]):
 
     def conclude(self, links: Ints, solver: dict[str, Any]) -> dict[str, Any]:
         """The fields that both results carry. `links` are those that the answer uses."""
-        if not hasattr(self, "plan"):
+        if not self.planned:
             return {
                 "time_step": self.request.time_step or 1.0,
                 "horizon": self.start,

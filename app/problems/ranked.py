@@ -1,6 +1,7 @@
 """The K best fixed paths."""
 
 import math
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -70,9 +71,16 @@ class RankedPaths(DiscreteProblem[RankedRequest]):
             worst = value_of(table, ranking.paths[-1]) if len(ranking.paths) == self.request.k else math.inf
             provable = self.objective.kind != "on_time"
             whole = math.isinf(self.plan.outside) or (provable and worst <= self.plan.outside)
-            if not budget.spent and self.lengthened_for(arrivals):
-                continue
-            if ranking.stop or whole or not (provable or math.isinf(worst)):
+            exact = len(list(takewhile(lambda arrival: not self.outlasts(arrival), arrivals)))
+            if exact < len(arrivals):
+                if not budget.spent:
+                    self.lengthen()
+                    continue
+                ranking, arrivals = (
+                    _Ranking(ranking.paths[:exact], min(exact, ranking.proved), "time_limit"),
+                    arrivals[:exact],
+                )
+            if ranking.stop or whole or budget.spent or not (provable or math.isinf(worst)):
                 break
             self.widen(worst)
         if not ranking.paths:
@@ -131,7 +139,7 @@ class RankedPaths(DiscreteProblem[RankedRequest]):
             {**route_shape(self.network, self.origin, links), **self.figures(arrival)} for links, arrival in paths
         ]
         optimum = self.figures(adaptive)["objective"]
-        whole = not hasattr(self, "plan") or math.isinf(self.plan.outside)
+        whole = not self.planned or math.isinf(self.plan.outside)
         report = solver_report(
             self.request.method, seconds, proved, described[0]["objective"], optimum if whole else math.nan
         )

@@ -35,6 +35,13 @@ def test_departures_that_never_end_need_no_horizon():
     assert solve("paths/ranked", **{**ROAD, **rows})["paths"][0]["arrival"]["times"] == [1, 400]
 
 
+@pytest.mark.parametrize("method", ["best_first", "branch_and_bound"])
+def test_a_far_slower_path_is_still_valued_in_full(method):
+    network = {"links": [link("a", "b", 10, 2), link("a", "b", 90, 2, id="slow")]}
+    paths = solve("paths/ranked", **{**ROAD, "network": network}, method=method)["paths"]
+    assert [path["objective"] for path in paths] == approx([10, 90])
+
+
 def test_a_horizon_past_the_last_departure_costs_nothing():
     rows = listed({"time": 0, "travel_times": [3]})
     assert solve("paths/policy", **{**ROAD, **rows}, horizon=10**9)["objective"] == 3

@@ -54,11 +54,16 @@ def seal(pool: Pool, pair: int, end: int, key: int, flow: float) -> int:
 
 
 @inlined
-def path_sum(pool: Pool, path: int, values: Floats) -> float:
+def row_sum(start: Ints, links: Ints, row: int, values: Floats) -> float:
     total = 0.0
-    for position in range(pool.start[path], pool.start[path + 1]):
-        total += values[pool.links[np.uint64(position)]]
+    for position in range(start[row], start[row + 1]):
+        total += values[links[np.uint64(position)]]
     return total
+
+
+@inlined
+def path_sum(pool: Pool, path: int, values: Floats) -> float:
+    return row_sum(pool.start, pool.links, path, values)
 
 
 @inlined

@@ -12,7 +12,7 @@ import numpy as np
 from app.arrays import Floats, Ints
 from app.solvers.compiled import inlined, kernel, now
 from app.solvers.equilibrium.costs import Costs, Load, set_flow
-from app.solvers.equilibrium.pool import PATHS, Pool
+from app.solvers.equilibrium.pool import PATHS, Pool, row_sum
 
 # Between full passes, only the swaps that moved are visited.
 _FULL_PASS_EVERY = 6
@@ -74,10 +74,7 @@ def find_swaps(pool: Pool, link_count: int) -> Swaps:
 
 @inlined
 def _side_sum(swaps: Swaps, half: int, values: Floats) -> float:
-    total = 0.0
-    for position in range(swaps.start[half], swaps.start[half + 1]):
-        total += values[swaps.links[np.uint64(position)]]
-    return total
+    return row_sum(swaps.start, swaps.links, half, values)
 
 
 @inlined
