@@ -133,7 +133,7 @@ class DiscreteProblem(TripProblem[D]):
             table = self.plan.timetable()
             policy = best_policy(table, budget)
             if math.isinf(policy.value[table.source, 0]):
-                if math.isinf(self.plan.outside):
+                if self.plan.is_whole:
                     raise self.stuck()
                 self.widen(math.inf)
                 continue

@@ -1,6 +1,5 @@
 """The adaptive policy, as a table that a device can follow."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -33,7 +32,7 @@ class AdaptivePolicy(DiscreteProblem[PolicyRequest]):
         found = None if self.origin == self.destination else self.adaptive(budget)
         figures = self.figures(found.arrival if found else departure())
         decisions, links = self._decisions(found) if found else ([], np.empty(0, np.int64))
-        proved = not found or math.isinf(self.plan.outside)
+        proved = not found or self.plan.is_whole
         if not proved:
             self.warn_corridor()
         report = solver_report("backward_induction", budget.elapsed, proved, figures["objective"])

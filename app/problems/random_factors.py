@@ -12,7 +12,7 @@ from app.networks.readers.json_network import rows_sheet
 from app.problems.distributions import read_distribution
 from app.settings import Settings
 from app.solvers.distributions import Cells, Discrete, Distribution
-from app.solvers.equilibrium.model import Factor, States, product_states, sampled_states
+from app.solvers.equilibrium.model import Factor, Quantity, States, in_state, product_states, sampled_states
 from schemas.equilibrium import EquilibriumRequest, RandomFactor
 
 DEFAULT_INTERVALS = 20
@@ -121,15 +121,13 @@ def _cells(given: RandomFactor, distribution: Distribution, pointer: str, limits
     return distribution.cells(given.intervals or DEFAULT_INTERVALS)
 
 
-def survey(factors: list[Factor], quantity: str, base: Floats, states: States) -> tuple[Floats, Bools]:
+def survey(factors: list[Factor], quantity: Quantity, base: Floats, states: States) -> tuple[Floats, Bools]:
     """A quantity's expected value once it is cut at 0, and where it had to be cut."""
     own = [i for i, factor in enumerate(factors) if factor.applies_to == quantity]
     values, same = np.unique(states.values[:, own], axis=0, return_inverse=True)
     expected, negative = np.zeros(len(base)), np.zeros(len(base), bool)
     for row, probability in zip(values, np.bincount(same.ravel(), states.probability), strict=True):
-        amount = base
-        for i, value in zip(own, row, strict=True):
-            amount = factors[i].applied(amount, value)
+        amount = in_state([factors[i] for i in own], quantity, base, row)
         expected += probability * np.maximum(amount, 0.0)
         negative |= amount < 0
     return (expected, negative) if own else (base, negative)

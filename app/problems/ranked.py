@@ -70,7 +70,7 @@ class RankedPaths(DiscreteProblem[RankedRequest]):
             arrivals = [drive(table, departure(), arcs) for arcs in ranking.paths]
             worst = value_of(table, ranking.paths[-1]) if len(ranking.paths) == self.request.k else math.inf
             provable = self.objective.kind != "on_time"
-            whole = math.isinf(self.plan.outside) or (provable and worst <= self.plan.outside)
+            whole = self.plan.is_whole or (provable and worst <= self.plan.outside)
             exact = len(list(takewhile(lambda arrival: not self.outlasts(arrival), arrivals)))
             if exact < len(arrivals):
                 if not budget.spent:
@@ -139,7 +139,7 @@ class RankedPaths(DiscreteProblem[RankedRequest]):
             {**route_shape(self.network, self.origin, links), **self.figures(arrival)} for links, arrival in paths
         ]
         optimum = self.figures(adaptive)["objective"]
-        whole = not self.planned or math.isinf(self.plan.outside)
+        whole = not self.planned or self.plan.is_whole
         report = solver_report(
             self.request.method, seconds, proved, described[0]["objective"], optimum if whole else math.nan
         )

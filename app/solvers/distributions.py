@@ -118,6 +118,11 @@ def lognormal(mean: float, std: float) -> Distribution:
     return _Lognormal(stats.lognorm(sigma, scale=math.exp(-(sigma**2) / 2)), moment, 0.0, mean)
 
 
+def log_variance(mean: Floats, variance: Floats) -> Floats:
+    """The variance of a lognormal variable's logarithm. 0 where the mean is, since it can then never vary."""
+    return np.log1p(variance / np.where(mean > 1e-100, mean, np.inf) ** 2)
+
+
 def triangular(low: float, mode: float, high: float) -> Distribution:
     if high == low:
         return constant(low)

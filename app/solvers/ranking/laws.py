@@ -6,6 +6,7 @@ import numpy as np
 
 from app.arrays import Floats, Ints, offsets
 from app.solvers.compiled import kernel
+from app.solvers.distributions import log_variance
 
 # A link's lognormal law is cut this many stds of its logarithm from the middle, which leaves out 1e-4 on each side.
 REACH = 3.72
@@ -28,7 +29,7 @@ def concatenated(parts: list[Laws]) -> Laws:
 
 
 def log_spread(mean: Floats, variance: Floats) -> Floats:
-    return np.sqrt(np.log1p(variance / np.where(mean > 1e-100, mean, np.inf) ** 2))
+    return np.sqrt(log_variance(mean, variance))
 
 
 def longest(mean: Floats, variance: Floats) -> Floats:

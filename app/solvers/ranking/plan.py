@@ -128,6 +128,11 @@ class Plan:
         return step
 
     @property
+    def is_whole(self) -> bool:
+        """Whether the corridor leaves out no path."""
+        return math.isinf(self.outside)
+
+    @property
     def clock(self) -> Clock:
         horizon, exact = self.horizon, self.network.departures
         if exact and np.diff(exact.start)[self.graph.arcs.link].all():

@@ -22,8 +22,11 @@ class Policy(NamedTuple):
 
 
 @kernel
-def _backward(table: Timetable, allowed: Bools, policy: Policy, first_step: int, stop_at: float) -> bool:
-    """One pass back through time. Moves of no steps stay in their layer, which is solved to a fixed point."""
+def resolve(table: Timetable, allowed: Bools, policy: Policy, first_step: int, stop_at: float) -> bool:
+    """One pass back through time to `first_step`, on the allowed arcs. False if the time ran out.
+
+    Moves of no steps stay in their layer, which is solved to a fixed point.
+    """
     arcs, incoming, laws, (value, choice) = table.arcs, table.incoming, table.laws, policy
     last, count = len(table.arrival_cost) - 1, len(value)
     later, staying = np.empty(len(allowed)), np.zeros(len(allowed))
@@ -80,11 +83,6 @@ def _backward(table: Timetable, allowed: Bools, policy: Policy, first_step: int,
 def new_policy(table: Timetable) -> Policy:
     shape = (len(table.at_origin), len(table.arrival_cost))
     return Policy(np.full(shape, np.inf), np.zeros(shape, np.int32))
-
-
-def resolve(table: Timetable, allowed: Bools, policy: Policy, first_step: int, stop_at: float) -> bool:
-    """Solve again on the allowed arcs, from `first_step` on. False if the time ran out."""
-    return _backward(table, allowed, policy, int(first_step), stop_at)
 
 
 def best_policy(table: Timetable, budget: Budget) -> Policy:

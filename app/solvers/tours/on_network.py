@@ -12,6 +12,7 @@ from app.networks.graph import Place
 from app.networks.times import Times
 from app.solvers.budget import Budget, clock
 from app.solvers.compiled import int64, kernel
+from app.solvers.distributions import log_variance
 from app.solvers.search.astar import SCANNED, Searcher, Trip, aim, shortest
 from app.solvers.search.one_to_many import Places, joined, route_in_tree, trip_to, weigh
 from app.solvers.search.tree import grow, new_scratch, new_tree
@@ -76,7 +77,7 @@ def _fastest_from(searcher: Searcher, origin: Place, ends: Places, elsewhere: Bo
 def _alternatives(
     searcher: Searcher, trip: Trip, true_mean: Floats, fastest: Ints, wanted: int, marked: Bools
 ) -> tuple[Ints, Ints]:
-    """The penalty method: make the last path found dearer, and search again. Gives link counts, and the links.
+    """The penalty method: make the last path found dearer, and search again. Gives offsets, and the links.
 
     The searcher's means are its own copy, and are as they were afterwards.
     """
@@ -164,7 +165,7 @@ def path_times(paths: Paths, times: Times, scenario_count: int, seed: int) -> tu
 def link_times(links: Ints, times: Times, scenario_count: int, seed: int) -> Floats:
     """Lognormal, so positive and skewed to the right. A link that takes no time on average never takes any."""
     mean = times.mean[links, None]
-    spread = np.log1p(times.variance[links, None] / np.where(mean > 1e-100, mean, np.inf) ** 2)
+    spread = log_variance(mean, times.variance[links, None])
     # A hash of seed, link and scenario, so that a link's days do not depend on which others are drawn.
     by_link = _mixed(_mixed(np.array([seed], np.uint64)) + links.astype(np.uint64))
     bits = _mixed(by_link[:, None] + np.arange(scenario_count, dtype=np.uint64)) >> np.uint64(12)
