@@ -33,6 +33,10 @@ class Settings(BaseSettings):
     max_path_scenarios: int = Field(100_000_000, ge=1)
     max_states: int = Field(100_000, ge=1)
     max_regularized_paths: int = Field(2_000_000, ge=1)
+    max_cell_steps: int = Field(2_000_000, ge=1)
+    max_samples: int = Field(1_000_000_000, ge=1)
+    max_kept_values: int = Field(50_000_000, ge=1)
+    max_tradeoff_points: int = Field(1000, ge=1)
     max_time_limit: float = Field(86_400, gt=0)
 
     def check(self, limit: str, amount: float, what: str, where: Where | str | None = None) -> None:

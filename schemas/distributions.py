@@ -56,6 +56,12 @@ def _tag(value: Any) -> str:
     return f"<{value.get('distribution') if isinstance(value, dict) else getattr(value, 'distribution', None)}>"
 
 
+BY_NAME = Discriminator(
+    _tag,
+    custom_error_type="wrong_form",
+    custom_error_message="This should be an object whose `distribution` is uniform, normal, lognormal, "
+    "triangular, beta or discrete",
+)
 Distribution: TypeAlias = Annotated[
     Annotated[Uniform, Tag("<uniform>")]
     | Annotated[Normal, Tag("<normal>")]
@@ -63,10 +69,5 @@ Distribution: TypeAlias = Annotated[
     | Annotated[Triangular, Tag("<triangular>")]
     | Annotated[Beta, Tag("<beta>")]
     | Annotated[Discrete, Tag("<discrete>")],
-    Discriminator(
-        _tag,
-        custom_error_type="wrong_form",
-        custom_error_message="This should be an object whose `distribution` is uniform, normal, lognormal, "
-        "triangular, beta or discrete",
-    ),
+    BY_NAME,
 ]

@@ -11,7 +11,7 @@ from app.networks.network import Demand, Network
 from app.networks.readers.json_network import rows_sheet
 from app.problems.distributions import read_distribution
 from app.settings import Settings
-from app.solvers.distributions import Cells, Discrete, Distribution
+from app.solvers.distributions import Discrete, Distribution, Intervals
 from app.solvers.equilibrium.model import Factor, Quantity, States, in_state, product_states, sampled_states
 from schemas.equilibrium import EquilibriumRequest, RandomFactor
 
@@ -100,14 +100,14 @@ def read_states(request: EquilibriumRequest, factors: list[Factor], limits: Sett
         return sampled_states(factors, request.samples, request.seed)
     cells, count = [], 1
     for i, (given, factor) in enumerate(zip(request.random, factors, strict=True)):
-        cells.append(_cells(given, factor.distribution, f"/random/{i}", limits))
+        cells.append(_intervals(given, factor.distribution, f"/random/{i}", limits))
         count *= len(cells[-1].value)
         limits.check("max_states", count, "combinations of intervals (`samples` draws fewer instead)", "/random")
     states = product_states(cells)
     return States(*(column[states.probability > 0] for column in states))
 
 
-def _cells(given: RandomFactor, distribution: Distribution, pointer: str, limits: Settings) -> Cells:
+def _intervals(given: RandomFactor, distribution: Distribution, pointer: str, limits: Settings) -> Intervals:
     if given.breakpoints is not None:
         if given.intervals:
             raise Refusal("invalid", "Give `intervals` or `breakpoints`, not both.", f"{pointer}/breakpoints")
@@ -118,7 +118,7 @@ def _cells(given: RandomFactor, distribution: Distribution, pointer: str, limits
     if isinstance(distribution, Discrete) and not given.intervals:
         return distribution.cut(distribution.values)
     limits.check("max_states", given.intervals or 1, "intervals", f"{pointer}/intervals")
-    return distribution.cells(given.intervals or DEFAULT_INTERVALS)
+    return distribution.intervals(given.intervals or DEFAULT_INTERVALS)
 
 
 def survey(factors: list[Factor], quantity: Quantity, base: Floats, states: States) -> tuple[Floats, Bools]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from app.networks.demo import demo_city
 from app.problems.base import Problem
+from app.problems.dynamic import DynamicPlan
 from app.problems.equilibrium import Equilibrium
 from app.problems.frontier import ReliabilityFrontier
 from app.problems.importance import Importance
@@ -17,6 +18,7 @@ from app.problems.ranked import RankedPaths
 from app.problems.reliable import Reliable
 from app.problems.service import Service
 from app.problems.tours import Tours
+from app.problems.tradeoff import Tradeoff
 from app.settings import Settings
 from app.solvers.compiled import cache_folder
 
@@ -32,6 +34,8 @@ PROBLEMS: dict[str, type[Problem[Any]]] = {
         Tours,
         Equilibrium,
         Importance,
+        DynamicPlan,
+        Tradeoff,
     )
 }
 

@@ -7,6 +7,10 @@ from copy import copy
 Reporter = Callable[[float, str], None]
 
 
+class OutOfTime(Exception):
+    """The time limit came first."""
+
+
 def clock() -> float:
     return time.clock_gettime(time.CLOCK_MONOTONIC)
 
@@ -41,6 +45,19 @@ class Budget:
         """The same budget, but ending once this fraction of what remains is used."""
         part = copy(self)
         part.stop_at = clock() + fraction * self.remaining
+        return part
+
+    def less(self, seconds: float) -> "Budget":
+        """The same budget, but keeping these seconds back, or else half of what remains."""
+        return self.share(max(0.5, 1 - seconds / (self.remaining or 1.0)))
+
+    def stage(self, first: float, last: float, name: str = "") -> "Budget":
+        """The same budget, for a stage that takes the progress from one fraction to another."""
+        part = copy(self)
+        part._reporter = lambda fraction, message: self.report(
+            first + fraction * (last - first), ": ".join(filter(None, (name, message)))
+        )
+        part.report(0.0, "")
         return part
 
     def report(self, fraction: float, message: str) -> None:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from app.arrays import Bools, Floats
-from app.solvers.distributions import Cells, Distribution, quasi_random
+from app.solvers.distributions import Distribution, Intervals, quasi_random
 from app.solvers.equilibrium.costs import STEEPEST, Costs
 from app.solvers.equilibrium.pricing import Pairs, Roads
 
@@ -33,7 +33,7 @@ class States(NamedTuple):
         return States(self.values[rows], self.probability[rows])
 
 
-def product_states(factors: list[Cells]) -> States:
+def product_states(factors: list[Intervals]) -> States:
     """Every combination of intervals, in an order that moves one factor by one interval at a time."""
     values, probability = np.empty((1, 0)), np.ones(1)
     for cells in factors:
