@@ -22,6 +22,7 @@ STATUS_BY_CODE = {
     "invalid": 422,
     "memory_limit": 422,
     "no_route": 422,
+    "off_network": 422,
     "time_limit": 422,
     "unknown_link": 422,
     "unknown_node": 422,

@@ -19,6 +19,9 @@ class Settings(BaseSettings):
     demo: bool = False
     result_ttl: float = Field(7 * 86_400, gt=0, le=1e10)
     cached_networks: int = Field(8, ge=1)
+    snap_radius: float = Field(1000, ge=0)
+    default_network: str | None = None
+    cors_origins: str = ""
 
     max_body_bytes: int = Field(256 * 2**20, ge=1)
     max_upload_bytes: int = Field(2**30, ge=1)

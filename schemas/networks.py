@@ -112,6 +112,8 @@ class UploadOptions(NetworkSettings):
     """The query of an upload: the network's settings, and what a file leaves open."""
 
     coordinates: Literal["lonlat", "planar"] | None = Field(None, description="What a node file's X and Y are.")
+    crs: str | None = Field(None, max_length=100, description="For GMNS: the coordinates' system, as `EPSG:3735`.")
+    speed_unit: Literal["km/h", "mph", "m/s", "ft/s"] | None = Field(None, description="For GMNS: of `free_speed`.")
     encoding: str | None = Field(None, description="For text that is not Unicode, such as `cp1252`.")
     decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark of a CSV file.")
 

@@ -5,13 +5,14 @@ from typing import Literal
 from pydantic import Field
 
 from schemas.common import ClockTime, LineString, Output
-from schemas.solves import NetworkSolve, Place, Result
+from schemas.solves import NetworkSolve, Place, Result, SnappedPoint, SnapRadius, TripResult
 
 DEFAULT_BETA = 1.27
 
 
 class PathQuery(NetworkSolve):
     departure_time: ClockTime | None = Field(None, description="Without it, profiles are not used.")
+    snap_radius: SnapRadius = None
 
 
 class TripQuery(PathQuery):
@@ -52,7 +53,7 @@ class Percentiles(Output):
 
 
 class Path(Output):
-    nodes: list[str]
+    nodes: list[str] = Field(description="The links' ends, also where the first or last link is driven only in part.")
     links: list[str]
     mean: float
     std: float
@@ -73,26 +74,32 @@ class FrontierPath(Path):
     beta_range: tuple[float, float | None] = Field(description="Where this path is best; null is unbounded.")
 
 
-class ReliableResult(Result):
+class ReliableResult(TripResult):
     path: Path = Field(description="Least in mean + beta * std.")
     fastest: Path = Field(description="Least in mean.")
     beta: float
 
 
-class OnTimeResult(Result):
+class OnTimeResult(TripResult):
     path: OnTimePath
     fastest: OnTimePath
 
 
-class FrontierResult(Result):
+class FrontierResult(TripResult):
     paths: list[FrontierPath]
+
+
+class SnappedMatrix(Output):
+    origins: list[SnappedPoint | None]
+    destinations: list[SnappedPoint | None]
 
 
 class MatrixResult(Result):
     """A row for each origin. A cell is null where there is no route."""
 
-    origins: list[str]
-    destinations: list[str]
+    origins: list[Place]
+    destinations: list[Place]
+    snapped: SnappedMatrix | None = Field(description="Null unless a place was given as coordinates.")
     mean: list[list[float | None]]
     std: list[list[float | None]]
     objective: list[list[float | None]]

@@ -7,7 +7,7 @@ from typing_extensions import TypedDict
 
 from schemas.common import ClockTime, Input, Number, Output, Probability
 from schemas.paths import Path, TripQuery
-from schemas.solves import Result
+from schemas.solves import TripResult
 
 
 class PenaltyPoint(Input):
@@ -45,7 +45,7 @@ class Adaptive(Output):
     objective: float
 
 
-class DiscreteResult(Result):
+class DiscreteResult(TripResult):
     time_step: float
     horizon: float
     corridor_links: int = Field(description="How many links were searched.")

@@ -1,14 +1,14 @@
 """Tours."""
 
 from array import array
-from typing import Annotated, Literal, NotRequired, TypeAlias
+from typing import Annotated, Any, Literal, NotRequired, TypeAlias
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, with_config
 from typing_extensions import TypedDict
 
 from schemas.common import STRICT, ClockTime, Id, Input, LineString, Output, Positive, Probability, Quantity
 from schemas.networks import Ends
-from schemas.solves import Place, Result, Seed, Solve
+from schemas.solves import LonLat, Place, PlanarPoint, Result, Seed, SnappedPoint, SnapRadius, Solve, place_form
 
 # Packed as soon as they are read: millions of Python floats take four times the memory.
 Scenarios: TypeAlias = Annotated[list[Quantity], Field(min_length=1), AfterValidator(lambda costs: array("d", costs))]
@@ -32,9 +32,17 @@ class Stop(Input):
     place: Place
 
 
+def _stop_form(value: Any) -> str:
+    is_stop = isinstance(value, Stop) or (isinstance(value, dict) and not value.keys() & {"lon", "lat", "x", "y"})
+    return "<stop>" if is_stop else place_form(value)
+
+
 StopChoice: TypeAlias = Annotated[
-    Annotated[Id, Tag("<id>")] | Annotated[Stop, Tag("<stop>")],
-    Discriminator(lambda value: "<stop>" if isinstance(value, dict | Stop) else "<id>"),
+    Annotated[Id, Tag("<id>")]
+    | Annotated[Stop, Tag("<stop>")]
+    | Annotated[LonLat, Tag("<lonlat>")]
+    | Annotated[PlanarPoint, Tag("<planar>")],
+    Discriminator(_stop_form),
 ]
 
 
@@ -52,7 +60,11 @@ class TourOptions(Input):
 class TourRequest(TourOptions, Solve):
     """The costs come as one of `legs`, `matrix`, `network` and `tsplib`."""
 
-    stops: list[StopChoice] | None = Field(None, min_length=1, description="The tour starts at the first.")
+    stops: list[StopChoice] | None = Field(
+        None,
+        min_length=1,
+        description="The tour starts at the first. Bare coordinates get their 0-based position as id.",
+    )
     legs: list[Leg] | None = Field(None, description="A pair of stops with no leg cannot be driven.")
     probabilities: list[Probability] | None = Field(None, description="Of the scenarios; equal by default.")
     matrix: list[list[Quantity | None]] | None = Field(None, min_length=1)
@@ -60,6 +72,7 @@ class TourRequest(TourOptions, Solve):
     paths_per_leg: int = Field(3, ge=1, le=100, description="On a network: the most paths to find for a leg.")
     scenario_count: int = Field(100, ge=1, le=10**9, description="On a network: how many days to draw.")
     departure_time: ClockTime | None = Field(None, description="On a network: when its profiles are read.")
+    snap_radius: SnapRadius = None
 
 
 class LegPath(Output):
@@ -88,3 +101,4 @@ class TourResult(Result):
     scenario_costs: list[float] | None
     dispersion: float | None
     legs: list[TourLeg]
+    snapped: dict[str, SnappedPoint] | None = Field(description="By stop, for those given as coordinates.")

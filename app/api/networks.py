@@ -17,7 +17,7 @@ from app.networks.geometry import link_line
 from app.networks.listing import FLAT_FIELDS, link_rows
 from app.networks.network import Network
 from app.problems.exports import MEDIA_TYPES, feature, to_csv
-from app.problems.paths import PathProblem
+from app.problems.paths import prepare
 from app.problems.upload import Upload
 from app.store.jobs import Idempotency
 from schemas.jobs import Job
@@ -59,7 +59,7 @@ async def put_network(id: str, request: Request) -> Response:
         upload.check(service)
         summary, created = upload.store(service)
         # The first query should not have to wait for the landmarks.
-        PathProblem.preload(service.networks.current(id).network)
+        prepare(service.networks.current(id).network)
         headers = {"Location": f"/v1/networks/{quote(id)}"} if created else None
         return Response(summary.model_dump_json(), 201 if created else 200, headers, MEDIA_TYPES["json"])
 

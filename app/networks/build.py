@@ -23,7 +23,7 @@ def build(draft: Draft, limits: Settings) -> Network:
     if sheet is None:
         raise Refusal("invalid", "None of the files holds links. Add a TNTP net file, a links CSV or a JSON network.")
     limits.check("max_links", sheet.count, "links", sheet.where(sheet.count - 1, ""))
-    conventions = _conventions(draft)
+    conventions = conventions_of(draft)
     nodes, conventions = _nodes(draft, sheet, conventions)
     limits.check("max_nodes", len(nodes), "nodes")
 
@@ -71,7 +71,7 @@ def build(draft: Draft, limits: Settings) -> Network:
     )
 
 
-def _conventions(draft: Draft) -> Conventions:
+def conventions_of(draft: Draft) -> Conventions:
     conventions = Conventions(**draft.settings)
     try:
         ZoneInfo(conventions.timezone)

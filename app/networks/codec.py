@@ -15,6 +15,7 @@ _TABLES: dict[str, type[model.Table]] = {
     "nodes": model.Nodes,
     "links": model.Links,
     "shapes": model.Shapes,
+    "streets": model.Streets,
     "profiles": model.Profiles,
     "departures": model.Departures,
     "covariances": model.Covariances,

@@ -18,7 +18,7 @@ def link_rows(network: Network, first: int, end: int) -> list[dict[str, Any]]:
         *([None if math.isnan(x) else x for x in getattr(links, name)[page].tolist()] for name in QUANTITIES),
         links.assumed[page].tolist(),
         links.closed[page].tolist(),
-        [links.names.get(name) for name in links.ids[page]],
+        [network.link_name(link) or None for link in range(first, end)],
     )
     rows = [dict(zip(FLAT_FIELDS, values, strict=True)) for values in zip(*columns, strict=True)]
     for link, row in enumerate(rows, first):

@@ -14,6 +14,8 @@ from app.errors import Notice, Refusal, Where, quoted
 T = TypeVar("T")
 
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
+METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
+METRES_A_SECOND = {"km/h": 1 / 3.6, "mph": 0.44704, "m/s": 1.0, "ft/s": 0.3048}
 PERIOD_SECONDS = {"day": 86_400.0, "week": 604_800.0}
 
 
@@ -92,6 +94,24 @@ class Shapes(Table):
     points: Floats
 
 
+class Road:
+    """The bits of a street's kind."""
+
+    MOTORWAY, RAMP, ROUNDABOUT, FERRY, MINOR = 1, 2, 4, 8, 16
+
+
+@dataclass(frozen=True, eq=False)
+class Streets(Table):
+    """What OpenStreetMap adds. Link i is a piece of the way `way[i]`."""
+
+    way: Ints
+    way_id: Ints  # by way, as are the next three
+    name: list[str]
+    ref: list[str]
+    kind: Ints
+    point_id: Ints  # the node id of each point of the shapes
+
+
 @dataclass(frozen=True, eq=False)
 class Profiles(Table):
     """Link i's rows are `start[i]:start[i + 1]`, by rising time."""
@@ -165,6 +185,7 @@ class Network:
     nodes: Nodes
     links: Links
     shapes: Shapes | None = None
+    streets: Streets | None = None
     profiles: Profiles | None = None
     departures: Departures | None = None
     covariances: Covariances | None = None
@@ -185,6 +206,11 @@ class Network:
 
     def has_derived(self, key: Hashable) -> bool:
         return key in self._derived
+
+    def link_name(self, link: int) -> str:
+        if self.streets:
+            return self.streets.name[self.streets.way[link]]
+        return self.links.names.get(self.links.ids[link], "")
 
     def node(self, name: str, where: Where | str) -> int:
         try:

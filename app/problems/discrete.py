@@ -11,7 +11,8 @@ from app.errors import Refusal, quoted
 from app.networks.clock import time_until
 from app.networks.graph import topology
 from app.networks.network import Network
-from app.problems.paths import TripProblem, independence_notices
+from app.networks.splitting import Split, split_at
+from app.problems.paths import TripProblem, independence_notices, route_shape
 from app.solvers.budget import Budget
 from app.solvers.ranking.arrivals import Arrival
 from app.solvers.ranking.plan import Objective, Plan, Unreachable, centred, round_step
@@ -50,26 +51,46 @@ class DiscreteProblem(TripProblem[D]):
     def check(self) -> None:
         request, network = self.request, self.network
         self.locate()
+        self.notices += independence_notices(network)
+        self.whole, self.stays = network, self.origin.key == self.destination.key
+        self._split = self._with_nodes_at_the_ends()
+        network = self._network = self._split.network
         self.read_clock()
         self.start = self.departure or 0.0
         if request.objective == "on_time":
             if request.deadline is None:
                 raise Refusal("invalid", "The objective `on_time` needs a `deadline`.", "/deadline")
             self.warn_unused(["arrival_penalty"] if request.arrival_penalty else [], "the objective is `on_time`")
-        self.notices += independence_notices(network)
         self.objective = Objective(request.objective, self._after(request.deadline, "/deadline"), self._penalty())
         horizon = self._after(request.horizon, "/horizon")
         if network.departures:
             self._check_on_step(request.time_step or 1.0)
-        if self.origin == self.destination:
+        if self.stays:
             return
-        graph = trip_graph(network, self.origin, self.destination)
+        graph = trip_graph(network, self._split.origin, self._split.destination)
         try:
             self.plan = Plan(network, graph, self.objective, self.departure, request.time_step, horizon, self.slack)
         except Unreachable:
             return  # `solve` says so, as it does on the other path routes
         self.planned = True
         self._check_size()
+
+    def _with_nodes_at_the_ends(self) -> Split:
+        network, origin, destination = self.network, self.origin, self.destination
+        if min(origin.node, destination.node) >= 0:
+            return Split(network, origin.node, destination.node, np.arange(len(network.links)))
+        if network.departures:
+            detail = "A link with `departures` cannot be driven in part, so on this network a trip runs between nodes."
+            raise Refusal("invalid", detail, "/origin" if origin.node < 0 else "/destination")
+        return split_at(
+            network,
+            origin.node if origin.node >= 0 else origin.leaving,
+            destination.node if destination.node >= 0 else destination.reaching,
+        )
+
+    def shape(self, links: Ints) -> dict[str, Any]:
+        links = self._split.original[links] if len(links) or self.origin.node >= 0 else self.origin.leaving.links[:1]
+        return route_shape(self.whole, self.origin, self.destination, links)
 
     def _after(self, time: float | str | None, pointer: str) -> float | None:
         return (

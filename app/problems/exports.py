@@ -78,10 +78,14 @@ def paths_geojson(result: Row) -> bytes:
     return to_geojson(feature(row, line) for row, line in _paths(result))
 
 
+def _place(place: Any) -> Any:
+    return list(place.values()) if isinstance(place, dict) else place
+
+
 def matrix_csv(result: Row) -> bytes:
     figures = ("mean", "std", "objective")
     rows = (
-        {"origin": origin, "destination": destination, **{name: result[name][i][j] for name in figures}}
+        {"origin": _place(origin), "destination": _place(destination), **{name: result[name][i][j] for name in figures}}
         for i, origin in enumerate(result["origins"])
         for j, destination in enumerate(result["destinations"])
     )

@@ -4,9 +4,10 @@ import math
 
 from app.networks.demo import EXAMPLE_TRIP
 from app.problems.base import solver_report
-from app.problems.paths import STAYING, TripProblem
+from app.problems.paths import TripProblem
 from app.solvers.budget import Budget
 from app.solvers.reliable.frontier import Frontier, frontier
+from app.solvers.reliable.planner import STAYING
 from schemas.paths import FrontierRequest, FrontierResult
 
 
@@ -17,9 +18,8 @@ class ReliabilityFrontier(TripProblem[FrontierRequest]):
     example = EXAMPLE_TRIP
 
     def solve(self, budget: Budget) -> FrontierResult:
-        with self.router.searcher(self.snapshot.times) as searcher:
-            staying = self.origin == self.destination
-            found = Frontier([STAYING], [], True) if staying else frontier(searcher, self.trip, budget)
+        with self.planner.router.searcher(self.snapshot.times) as searcher:
+            found = Frontier([STAYING], [], True) if self.stays else frontier(searcher, self.trip, budget)
         report = solver_report("exact", budget.elapsed, found.proved)
         if not found.routes:
             raise self.no_route()

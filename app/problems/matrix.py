@@ -9,10 +9,9 @@ from app.errors import Refusal
 from app.problems.base import solver_report
 from app.problems.exports import matrix_csv
 from app.problems.paths import PathProblem, chosen_beta
+from app.problems.places import snapped
 from app.solvers.budget import Budget
-from app.solvers.reliable.matrix import reliable_matrix
-from app.solvers.search.router import Router, router
-from schemas.paths import MatrixRequest, MatrixResult
+from schemas.paths import MatrixRequest, MatrixResult, SnappedMatrix
 
 # From this many cells on, landmarks pay even on a network that is used once.
 _CELLS_FOR_LANDMARKS = 50
@@ -27,24 +26,23 @@ class ReliableMatrix(PathProblem[MatrixRequest]):
     exports = {"csv": matrix_csv}
 
     def check(self) -> None:
-        request, node = self.request, self.network.node
+        request = self.request
         self.beta = chosen_beta(request)
         self.cells = len(request.origins) * len(request.destinations)
         self.limits.check("max_matrix_cells", self.cells, "cells", "/destinations")
-        self.origins = [node(name, f"/origins/{i}") for i, name in enumerate(request.origins)]
-        self.destinations = [node(name, f"/destinations/{i}") for i, name in enumerate(request.destinations)]
+        self.origins = [self.spot(place, f"/origins/{i}") for i, place in enumerate(request.origins)]
+        self.destinations = [self.spot(place, f"/destinations/{i}") for i, place in enumerate(request.destinations)]
         super().check()
 
-    def choose_router(self) -> Router:
-        return router(self.network) if self.cells >= _CELLS_FOR_LANDMARKS else super().choose_router()
+    @property
+    def wants_landmarks(self) -> bool:
+        return self.cells >= _CELLS_FOR_LANDMARKS or super().wants_landmarks
 
     def solve(self, budget: Budget) -> MatrixResult:
-        places = self.router.topology
-        origins, destinations = list(map(places.leaving, self.origins)), list(map(places.reaching, self.destinations))
-        with self.router.searcher(self.snapshot.times) as searcher:
-            mean, variance, proved = reliable_matrix(searcher, origins, destinations, self.beta, budget)
-        staying = np.equal.outer(self.origins, self.destinations)
-        mean[staying], variance[staying], proved[staying] = 0, 0, True
+        (mean, variance, proved, _), *ends = self.planner.snapped_matrix(
+            self.origins, self.destinations, self.beta, budget
+        )
+        points: Any = [[snapped(self.network, spot) for spot in spots] for spots in ends]
         report = solver_report("exact", budget.elapsed, bool(proved.all()))
         if missing := np.isnan(mean).sum():
             detail = (
@@ -67,6 +65,7 @@ class ReliableMatrix(PathProblem[MatrixRequest]):
         return MatrixResult(
             origins=self.request.origins,
             destinations=self.request.destinations,
+            snapped=SnappedMatrix(origins=points[0], destinations=points[1]) if any(map(any, points)) else None,
             mean=rows(mean),
             std=rows(std),
             objective=rows(mean + self.beta * std),

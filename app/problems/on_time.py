@@ -5,10 +5,10 @@ import math
 from app.networks.clock import time_until
 from app.networks.demo import EXAMPLE_TRIP
 from app.problems.base import solver_report
-from app.problems.paths import STAYED, TripProblem
+from app.problems.paths import TripProblem
 from app.solvers.budget import Budget
 from app.solvers.reliable.golden_section import golden_section
-from app.solvers.reliable.on_time import best_chance, chance, chance_of_loss
+from app.solvers.reliable.on_time import chance, chance_of_loss
 from schemas.paths import OnTimeRequest, OnTimeResult
 
 
@@ -25,13 +25,16 @@ class OnTime(TripProblem[OnTimeRequest]):
         super().check()
 
     def solve(self, budget: Budget) -> OnTimeResult:
-        method = best_chance if self.request.method == "exact" else golden_section
-        with self.router.searcher(self.snapshot.times) as searcher:
-            outcome = STAYED if self.origin == self.destination else method(searcher, self.trip, self.allowed, budget)
+        exact = self.request.method == "exact"
+        if exact or self.stays:
+            outcome = self.planner.best_chance(self.origin, self.destination, self.allowed, budget)
+        else:
+            with self.planner.router.searcher(self.snapshot.times) as searcher:
+                outcome = golden_section(searcher, self.trip, self.allowed, budget)
         seconds = budget.elapsed
         self.warn_if_cut_short(outcome.proved, budget)
         path, fastest = self.compare(outcome, lambda route: chance(route, self.allowed))
         path["on_time_probability"], fastest["on_time_probability"] = path["objective"], fastest["objective"]
-        bound = chance_of_loss(outcome.bound) if method is best_chance else math.nan
+        bound = chance_of_loss(outcome.bound) if exact else math.nan
         report = solver_report(self.request.method, seconds, outcome.proved, path["objective"], bound)
         return OnTimeResult.model_validate({"path": path, "fastest": fastest, **self.envelope(report)})

@@ -15,17 +15,19 @@ from app.networks.network import Network
 from app.networks.times import changes_within, snapshot
 from app.problems.base import Export, Problem
 from app.problems.exports import paths_csv, paths_geojson
+from app.problems.places import locate, snapped
 from app.solvers.reliable.hull import Outcome
+from app.solvers.reliable.planner import Planner, stays
 from app.solvers.search.astar import Route
-from app.solvers.search.router import Router, router
+from app.solvers.search.router import router
+from app.solvers.search.spots import Spot, share_before, snapper, trip_between
 from schemas.paths import DEFAULT_BETA, Caution, PathQuery, TripQuery
+from schemas.solves import Place
 
 P = TypeVar("P", bound=PathQuery)
 T = TypeVar("T", bound=TripQuery)
 
 _PERCENTILES = {f"p{level}": NormalDist().inv_cdf(level / 100) for level in (50, 80, 90, 95)}
-STAYING = Route(np.empty(0, np.uint32), 0.0, 0.0)
-STAYED = Outcome(STAYING, STAYING, 0.0, True)
 
 
 def chosen_beta(request: Caution) -> float:
@@ -47,16 +49,28 @@ def moment_notices(network: Network) -> list[Notice]:
     return independence_notices(network) + ([Notice("departures_ignored", detail)] if network.departures else [])
 
 
-def route_shape(network: Network, origin: int, links: Ints) -> dict[str, Any]:
-    links, nodes = links.astype(np.intp), np.empty(len(links) + 1, np.intp)
-    nodes[0], nodes[1:] = origin, network.links.head[links]
-    length, line = sum(network.links.length[links].tolist()), path_line(network, nodes, links)
+def route_shape(network: Network, origin: Spot, destination: Spot, links: Ints) -> dict[str, Any]:
+    links, nodes, start_at, end_at = links.astype(np.intp), np.empty(len(links) + 1, np.intp), 0.0, 1.0
+    nodes[0], nodes[1:] = origin.node, network.links.head[links]
+    lengths = network.links.length[links].tolist()
+    if lengths and min(origin.node, destination.node) < 0:
+        start_at, end_at = share_before(origin.leaving, links[0]), share_before(destination.reaching, links[-1])
+        nodes[0] = network.links.tail[links[0]]
+        lengths += [-start_at * lengths[0], (end_at - 1) * lengths[-1]]
+    length, line = sum(lengths), path_line(network, nodes, links, start_at, end_at)
     return {
         "nodes": network.nodes.ids_of(nodes),
         "links": network.links.ids_of(links),
-        "length": None if math.isnan(length) else length,
+        "length": None if math.isnan(length) else max(length, 0.0),
         "geometry": line and {"coordinates": line},
     }
+
+
+def prepare(network: Network) -> None:
+    """Build what the first query would otherwise wait for."""
+    router(network)
+    if network.streets:
+        snapper(network)
 
 
 class PathProblem(Problem[P]):
@@ -64,19 +78,23 @@ class PathProblem(Problem[P]):
 
     def check(self) -> None:
         self.read_clock()
-        self.router = self.choose_router()
+        self.planner = Planner(self.network, self.departure, self.wants_landmarks)
         self.notices += moment_notices(self.network)
 
     @classmethod
     def preload(cls, network: Network) -> None:
-        router(network)
+        prepare(network)
 
     def read_clock(self) -> None:
         self.departure = departure_clock(self.request.departure_time, self.network.conventions)
         self.snapshot = snapshot(self.network, self.departure)
 
-    def choose_router(self) -> Router:
-        return router(self.network, landmarks=self.version is not None)
+    @property
+    def wants_landmarks(self) -> bool:
+        return self.version is not None
+
+    def spot(self, place: Place, pointer: str) -> Spot:
+        return locate(self.network, place, self.request.snap_radius, self.limits.snap_radius, pointer)
 
 
 class TripProblem(PathProblem[T]):
@@ -85,13 +103,20 @@ class TripProblem(PathProblem[T]):
     exports: ClassVar[Mapping[str, Export]] = {"csv": paths_csv, "geojson": paths_geojson}
 
     def locate(self) -> None:
-        self.origin = self.network.node(self.request.origin, "/origin")
-        self.destination = self.network.node(self.request.destination, "/destination")
+        ends = self.spot(self.request.origin, "/origin"), self.spot(self.request.destination, "/destination")
+        self.snapped = None
+        if ends[0].given or ends[1].given:
+            ends = snapper(self.network).pair(*ends)
+            self.snapped = {"origin": snapped(self.network, ends[0]), "destination": snapped(self.network, ends[1])}
+        self.origin, self.destination = ends
+        self.trip, self.stays = trip_between(*ends), stays(*ends)
 
     def check(self) -> None:
         self.locate()
         super().check()
-        self.trip = self.router.trip(self.origin, self.destination)
+
+    def envelope(self, solver: dict[str, Any]) -> dict[str, Any]:
+        return {**super().envelope(solver), "snapped": self.snapped}
 
     def no_route(self) -> Refusal:
         network = self.network
@@ -108,7 +133,7 @@ class TripProblem(PathProblem[T]):
     def describe(self, route: Route, objective: float) -> dict[str, Any]:
         std = math.sqrt(route.variance)
         return {
-            **route_shape(self.network, self.origin, route.links),
+            **route_shape(self.network, self.origin, self.destination, route.links),
             "mean": route.mean,
             "std": std,
             "percentiles": {name: route.mean + z * std for name, z in _PERCENTILES.items()},

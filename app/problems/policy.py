@@ -29,7 +29,7 @@ class AdaptivePolicy(DiscreteProblem[PolicyRequest]):
             self.warn_unused(["deadline"], "the objective is not `on_time`")
 
     def solve(self, budget: Budget) -> PolicyResult:
-        found = None if self.origin == self.destination else self.adaptive(budget)
+        found = None if self.stays else self.adaptive(budget)
         figures = self.figures(found.arrival if found else departure())
         decisions, links = self._decisions(found) if found else ([], np.empty(0, np.int64))
         proved = not found or self.plan.is_whole

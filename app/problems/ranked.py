@@ -11,7 +11,6 @@ from app.errors import Refusal
 from app.networks.demo import EXAMPLE_TRIP
 from app.problems.base import solver_report
 from app.problems.discrete import Adaptive, DiscreteProblem
-from app.problems.paths import route_shape
 from app.solvers.budget import Budget
 from app.solvers.ranking.arrivals import Arrival, departure, drive, value_of
 from app.solvers.ranking.best_first import OutOfMemory, best_first
@@ -62,7 +61,7 @@ class RankedPaths(DiscreteProblem[RankedRequest]):
         super().check()
 
     def solve(self, budget: Budget) -> RankedResult:
-        if self.origin == self.destination:
+        if self.stays:
             return self._result([(np.empty(0, np.int64), departure())], departure(), True, budget.elapsed)
         while True:
             found = self.adaptive(budget)
@@ -135,9 +134,7 @@ class RankedPaths(DiscreteProblem[RankedRequest]):
     def _result(
         self, paths: list[tuple[Ints, Arrival]], adaptive: Arrival, proved: bool, seconds: float
     ) -> RankedResult:
-        described = [
-            {**route_shape(self.network, self.origin, links), **self.figures(arrival)} for links, arrival in paths
-        ]
+        described = [{**self.shape(links), **self.figures(arrival)} for links, arrival in paths]
         optimum = self.figures(adaptive)["objective"]
         whole = not self.planned or self.plan.is_whole
         report = solver_report(

@@ -29,8 +29,8 @@ def stop_ids(request: TourRequest, limits: Settings) -> list[str]:
     limits.check("max_stops", len(request.stops), "stops", "/stops")
     ids: dict[str, None] = {}
     for i, stop in enumerate(request.stops):
-        name = stop.id if isinstance(stop, Stop) else stop
-        if isinstance(stop, Stop) and request.network is None:
+        name = stop.id if isinstance(stop, Stop) else stop if isinstance(stop, str) else str(i)
+        if not isinstance(stop, str) and request.network is None:
             raise Refusal("invalid", "Only a stop on a `network` has a place. Give its id alone.", f"/stops/{i}")
         if name in ids:
             hint = ' Two stops may share a node as {"id", "place"}.' if request.network is not None else ""

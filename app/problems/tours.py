@@ -16,10 +16,12 @@ from app.networks.network import Network
 from app.networks.times import snapshot
 from app.problems.base import Problem, solver_report
 from app.problems.exports import Row, feature, to_csv, to_geojson
-from app.problems.paths import moment_notices, route_shape
+from app.problems.paths import moment_notices, prepare, route_shape
+from app.problems.places import locate, snapped
 from app.problems.tour_legs import Costs, check_reachable, given_costs, stop_ids
 from app.solvers.budget import Budget
 from app.solvers.search.router import router
+from app.solvers.search.spots import Spot, route_over, snapper, trip_between
 from app.solvers.tours import relaxation
 from app.solvers.tours.bad_days import least_cvar_tour
 from app.solvers.tours.legs import Evaluation, Legs, conditional_value_at_risk
@@ -80,7 +82,7 @@ class Tours(Problem[TourRequest]):
 
     @classmethod
     def preload(cls, network: Network) -> None:
-        router(network)
+        prepare(network)
 
     @classmethod
     def read_request(cls, body: bytes) -> TourRequest:
@@ -116,8 +118,11 @@ class Tours(Problem[TourRequest]):
         if request.legs is None:
             self.warn_unused(["probabilities"], "it weighs the scenarios of `legs`")
         self.costs: Costs | None = None
+        self.spots: list[Spot] = []
         if request.network is None:
-            self.warn_unused(("paths_per_leg", "scenario_count", "departure_time"), "there is no `network`")
+            self.warn_unused(
+                ("paths_per_leg", "scenario_count", "departure_time", "snap_radius"), "there is no `network`"
+            )
             self.costs = given_costs(request, self.limits)
         self.stops = self.costs.stops if self.costs else stop_ids(request, self.limits)
         self.end = self._end()
@@ -137,14 +142,13 @@ class Tours(Problem[TourRequest]):
 
     def _check_places(self) -> None:
         request, network, count = self.request, self.network, len(self.stops)
-        self.nodes = np.array(
-            [
-                network.node(stop.place, f"/stops/{i}/place")
-                if isinstance(stop, Stop)
-                else network.node(stop, f"/stops/{i}")
-                for i, stop in enumerate(request.stops or ())
-            ]
-        )
+        places = [
+            (stop.place, f"/stops/{i}/place") if isinstance(stop, Stop) else (stop, f"/stops/{i}")
+            for i, stop in enumerate(request.stops or ())
+        ]
+        self.spots = [locate(network, place, request.snap_radius, self.limits.snap_radius, at) for place, at in places]
+        if any(spot.given for spot in self.spots):
+            self.spots = snapper(network).stops(self.spots)
         values = count**2 * request.paths_per_leg * request.scenario_count
         self.limits.check("max_path_scenarios", values, "stops² × paths_per_leg × scenario_count", "/scenario_count")
         self.snapshot = snapshot(network, departure_clock(request.departure_time, network.conventions))
@@ -179,6 +183,9 @@ class Tours(Problem[TourRequest]):
             tour = Tour(tour.stops, math.nan, False)
         self.warn_if_cut_short(tour.proved, budget)
         report = solver_report(request.method, budget.elapsed, tour.proved, objective, min(tour.bound, objective))
+        points: Any = {
+            name: snapped(self.network, spot) for name, spot in zip(self.stops, self.spots, strict=False) if spot.given
+        }
         return TourResult(
             tour=[self.stops[stop] for stop in tour.stops.tolist()],
             expected_cost=expected,
@@ -188,16 +195,16 @@ class Tours(Problem[TourRequest]):
             scenario_costs=days.tolist() if has_scenarios else None,
             dispersion=dispersion,
             legs=self._describe(legs, evaluation, found),
+            snapped=points or None,
             **self.envelope(report),
         )
 
     def _legs_on_network(self, budget: Budget) -> tuple[Legs, Found]:
-        request, places, count, times = self.request, self.router.topology, len(self.nodes), self.snapshot.times
-        leaving, reaching = list(map(places.leaving, self.nodes)), list(map(places.reaching, self.nodes))
+        request, count, times = self.request, len(self.spots), self.snapshot.times
         with self.router.searcher(times) as searcher:
-            found = find_paths(searcher, self.nodes, leaving, reaching, request.paths_per_leg, budget)
+            found = find_paths(searcher, self.spots, request.paths_per_leg, budget)
         keys, first = np.unique(found.paths.leg, return_index=True)
-        cost, scenarios = path_times(found.paths, times, request.scenario_count, request.seed)
+        cost, scenarios = path_times(found.paths, self.spots, times, request.scenario_count, request.seed)
         chances = np.full(request.scenario_count, 1 / request.scenario_count)
         legs = Legs(count, keys // count, keys % count, np.append(first, len(cost)), cost, scenarios, chances, self.end)
         check_reachable(self.stops, legs)
@@ -238,7 +245,8 @@ class Tours(Problem[TourRequest]):
             if found:
                 start, rows = found.paths.start, range(legs.first[leg], legs.first[leg + 1])
                 options = [found.paths.links[start[row] : start[row + 1]] for row in rows]
-                described[-1]["paths"] = [self._path(self.nodes[legs.tail[leg]], links) for links in options]
+                origin, destination = self.spots[legs.tail[leg]], self.spots[legs.head[leg]]
+                described[-1]["paths"] = [self._path(origin, destination, links) for links in options]
                 driven.update(np.concatenate(options).tolist())
         if driven and (assumed := self.snapshot.assumed[list(driven)].sum()):
             self.warn(
@@ -247,7 +255,6 @@ class Tours(Problem[TourRequest]):
             )
         return described
 
-    def _path(self, origin: int, links: Ints) -> dict[str, Any]:
-        times = self.snapshot.times
-        figures = {"mean": float(times.mean[links].sum()), "std": math.sqrt(times.variance[links].sum())}
-        return {**route_shape(self.network, origin, links), **figures}
+    def _path(self, origin: Spot, destination: Spot, links: Ints) -> dict[str, Any]:
+        _, mean, variance = route_over(self.snapshot.times, trip_between(origin, destination), links)
+        return {**route_shape(self.network, origin, destination, links), "mean": mean, "std": math.sqrt(variance)}

@@ -26,7 +26,7 @@ _LAYOUTS = (
     ("nodes", Layout(_NODE_KINDS, ("id", "x", "y"), _NODE_ALIASES)),
     ("nodes", Layout(_NODE_KINDS, ("id", "through"), _NODE_ALIASES)),
 )
-_WKT = re.compile(r"LINESTRING\s*Z?\s*\((.*)\)", re.I | re.S)
+_WKT = re.compile(r"(?:MULTI)?LINESTRING\s*Z?\s*\(+([^()]*)\)+", re.I | re.S)
 
 
 def recognise(file: File) -> tuple[str, Layout, Header] | None:
@@ -44,11 +44,11 @@ def read_csv(file: File, decimal: str | None, draft: Draft) -> tuple[str, Sheet]
     section, layout, header = found
     sheet = read_table(file, layout, header, decimal, draft.notices)
     if "geometry" in sheet:
-        sheet.columns["geometry"] = [_line(text, sheet, row) for row, text in enumerate(sheet["geometry"])]
+        sheet.columns["geometry"] = [parse_line(text, sheet, row) for row, text in enumerate(sheet["geometry"])]
     return section, sheet
 
 
-def _line(text: str, sheet: Sheet, row: int) -> list[list[float]] | None:
+def parse_line(text: str, sheet: Sheet, row: int) -> list[list[float]] | None:
     if not text:
         return None
     try:

@@ -42,6 +42,8 @@ class Layout:
     kinds: Mapping[str, Kind]
     required: tuple[str, ...]
     aliases: Mapping[str, str] = field(default_factory=dict)
+    # The format allows columns of one's own, so a heading that resembles a known one is no slip.
+    extensible: bool = False
 
     def name_of(self, heading: str) -> str:
         name = re.sub(r"[\W_]+", "_", heading.lower()).strip("_")
@@ -107,11 +109,11 @@ def _known_columns(file: File, layout: Layout, header: Header, notices: list[Not
     wanted, unknown = {}, []
     absent = [name for name in layout.kinds if name not in header.names]
     for position, name in enumerate(header.names):
-        if name in wanted:
+        if name in wanted and not layout.extensible:
             raise Refusal("invalid", f"Two columns are called '{name}'.", file.at(header.line))
-        if name in layout.kinds:
+        if name in layout.kinds and name not in wanted:
             wanted[name] = position
-        elif nearest := get_close_matches(name, absent, n=1, cutoff=0.75):
+        elif not layout.extensible and (nearest := get_close_matches(name, absent, n=1, cutoff=0.75)):
             detail = f"Unknown column {quoted(name)}. Did you mean '{nearest[0]}'?"
             raise Refusal("invalid", detail, file.at(header.line))
         elif not _ROW_NUMBERS.fullmatch(name):

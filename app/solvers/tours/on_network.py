@@ -13,15 +13,11 @@ from app.networks.times import Times
 from app.solvers.budget import Budget, clock
 from app.solvers.compiled import int64, kernel
 from app.solvers.distributions import log_variance
+from app.solvers.search.alternatives import appended, penalised
 from app.solvers.search.astar import SCANNED, Searcher, Trip, aim, shortest
 from app.solvers.search.one_to_many import Places, joined, route_in_tree, trip_to, weigh
+from app.solvers.search.spots import Spot
 from app.solvers.search.tree import grow, new_scratch, new_tree
-
-# An alternative shares at most this much of its time with each other path of its leg,
-MOST_OVERLAP = 0.8
-# and its mean is at most this many times the fastest's, plus two of that one's stds.
-MOST_STRETCH = 1.5
-_PENALTY = 1.4
 
 
 class Paths(NamedTuple):
@@ -35,16 +31,6 @@ class Paths(NamedTuple):
 class Found(NamedTuple):
     paths: Paths  # in order of their legs, the fastest of each first
     unexplored: Ints  # the legs for which the time ran out before alternatives were sought
-
-
-@kernel
-def _appended(links: Ints, used: int, more: Ints) -> Ints:
-    room = links if used + len(more) <= len(links) else np.empty(2 * (used + len(more)), np.uint32)
-    for i in range(used if len(room) > len(links) else 0):
-        room[i] = links[i]
-    for i in range(len(more)):
-        room[used + i] = more[i]
-    return room
 
 
 @kernel
@@ -68,57 +54,16 @@ def _fastest_from(searcher: Searcher, origin: Place, ends: Places, elsewhere: Bo
             route = shortest(searcher, trip, multiplier)
         means[j] = route.mean
         if route.mean < np.inf:
-            links, counts[j] = _appended(links, used, route.links), len(route.links)
+            links, counts[j] = appended(links, used, route.links), len(route.links)
             used += counts[j]
     return means, counts, links[:used]
 
 
-@kernel
-def _alternatives(
-    searcher: Searcher, trip: Trip, true_mean: Floats, fastest: Ints, wanted: int, marked: Bools
-) -> tuple[Ints, Ints]:
-    """The penalty method: make the last path found dearer, and search again. Gives offsets, and the links.
-
-    The searcher's means are its own copy, and are as they were afterwards.
-    """
-    times, least, variance = searcher.times, 0.0, 0.0
-    for link in fastest:
-        least, variance = least + true_mean[link], variance + times.variance[link]
-    start, kept, links = np.zeros(wanted + 2, np.int64), 1, fastest.copy()
-    touched: Ints = np.empty(0, np.uint32)
-    start[1], last, touched_count = len(fastest), fastest, int64(0)
-    aim(searcher, trip)
-    for _ in range(3 * wanted + 2 if least > 0 else 0):
-        touched, touched_count = _appended(touched, touched_count, last), touched_count + len(last)
-        for link in last:
-            times.mean[link] *= _PENALTY
-        last, mean, overlap = shortest(searcher, trip, times.tie_break).links, 0.0, 0.0
-        for link in last:
-            marked[link], mean = True, mean + true_mean[link]
-        for path in range(kept):
-            shared = 0.0
-            for link in links[start[path] : start[path + 1]]:
-                shared += true_mean[link] if marked[link] else 0.0
-            overlap = max(overlap, shared)
-        for link in last:
-            marked[link] = False
-        if mean > MOST_STRETCH * least + 2 * np.sqrt(variance):
-            break
-        if overlap <= MOST_OVERLAP * mean:
-            links, start[kept + 1] = _appended(links, start[kept], last), start[kept] + len(last)
-            kept += 1
-            if kept > wanted:
-                break
-    for link in touched[:touched_count]:
-        times.mean[link] = true_mean[link]
-    return start[1 : kept + 1], links[start[1] : start[kept]]
-
-
-def find_paths(
-    searcher: Searcher, nodes: Ints, leaving: list[Place], reaching: list[Place], per_leg: int, budget: Budget
-) -> Found:
+def find_paths(searcher: Searcher, stops: list[Spot], per_leg: int, budget: Budget) -> Found:
     """The fastest path of every leg. Then alternatives, for the shortest legs first, within half of the time."""
-    count, ends, rows = len(nodes), joined(reaching), []
+    leaving, reaching = [stop.leaving for stop in stops], [stop.reaching for stop in stops]
+    count, ends, rows = len(stops), joined(reaching), []
+    nodes = np.array([stop.node if stop.node >= 0 else -1 - i for i, stop in enumerate(stops)])
     for i, origin in enumerate(leaving):
         if budget.overtime > 1:
             raise Refusal("time_limit", "The time limit came before every leg had a path. Raise it.", "/time_limit")
@@ -138,7 +83,7 @@ def find_paths(
     while waiting and clock() < stop_at:
         leg = waiting.pop()
         trip, fastest = Trip(leaving[leg // count], reaching[leg % count]), links[start[leg] : start[leg + 1]]
-        bounds, more = _alternatives(searcher, trip, true_mean, fastest, per_leg - 1, marked)
+        bounds, more = penalised(searcher, trip, true_mean, fastest, per_leg - 1, marked)
         leg_parts.append(np.full(len(bounds) - 1, leg))
         count_parts.append(bounds[1:] - bounds[:-1])
         link_parts.append(more)
@@ -151,21 +96,38 @@ def find_paths(
     )
 
 
-def path_times(paths: Paths, times: Times, scenario_count: int, seed: int) -> tuple[Floats, Floats]:
+def _shares(paths: Paths, stops: list[Spot], link_count: int) -> Floats:
+    """How much of each link of each path is driven."""
+    shares, driven = np.ones(len(paths.links)), np.flatnonzero(np.diff(paths.start))
+    tail, head = np.divmod(paths.leg[driven], len(stops))
+    for places, stop, slot, whole in (
+        ([stop.leaving for stop in stops], tail, paths.start[driven], 0.0),
+        ([stop.reaching for stop in stops], head, paths.start[driven + 1] - 1, 1.0),
+    ):
+        first, links, at = joined(places)
+        owner = np.repeat(np.arange(len(stops)), np.diff(first))
+        outside = csr_array((np.abs(at - whole), (owner, links)), (len(stops), link_count))
+        if len(slot):
+            shares[slot] -= outside[stop, paths.links[slot]]
+    return np.maximum(shares, 0.0)
+
+
+def path_times(paths: Paths, stops: list[Spot], times: Times, scenario_count: int, seed: int) -> tuple[Floats, Floats]:
     """Each path's mean, and its time in each scenario. Paths that share a link share its draws."""
-    used = np.zeros(len(times.mean), bool)
+    shares, used = _shares(paths, stops, len(times.mean)), np.zeros(len(times.mean), bool)
     used[paths.links] = True
-    links = np.flatnonzero(used)
-    uses = csr_array(
-        (np.ones(len(paths.links)), (np.cumsum(used) - 1)[paths.links], paths.start), (len(paths.leg), len(links))
-    )
-    return uses @ times.mean[links], uses @ link_times(links, times, scenario_count, seed)
+    links, column, in_part = np.flatnonzero(used), (np.cumsum(used) - 1)[paths.links], shares < 1
+    parts, which = np.unique(paths.links[in_part] + 1j * shares[in_part], return_inverse=True)
+    column[in_part] = len(links) + which
+    links, shares = np.append(links, parts.real.astype(np.int64)), np.append(np.ones(len(links)), parts.imag)
+    uses = csr_array((np.ones(len(column)), column, paths.start), (len(paths.leg), len(links)))
+    return uses @ (shares * times.mean[links]), uses @ link_times(links, shares, times, scenario_count, seed)
 
 
-def link_times(links: Ints, times: Times, scenario_count: int, seed: int) -> Floats:
+def link_times(links: Ints, shares: Floats, times: Times, scenario_count: int, seed: int) -> Floats:
     """Lognormal, so positive and skewed to the right. A link that takes no time on average never takes any."""
-    mean = times.mean[links, None]
-    spread = log_variance(mean, times.variance[links, None])
+    mean = (shares * times.mean[links])[:, None]
+    spread = log_variance(mean, (shares * times.variance[links])[:, None])
     # A hash of seed, link and scenario, so that a link's days do not depend on which others are drawn.
     by_link = _mixed(_mixed(np.array([seed], np.uint64)) + links.astype(np.uint64))
     bits = _mixed(by_link[:, None] + np.arange(scenario_count, dtype=np.uint64)) >> np.uint64(12)

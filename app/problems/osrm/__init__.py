@@ -1,0 +1,1 @@
+"""OSRM's HTTP protocol, in seconds and metres."""
