@@ -67,8 +67,8 @@ def against_valhalla():
     with tempfile.TemporaryDirectory() as folder:
         config = valhalla.get_config(tile_extract="", tile_dir=folder, verbose=False)
         (Path(folder) / "config.json").write_text(json.dumps(config))
-        tool = Path(sys.executable).with_name("valhalla_build_tiles")
-        subprocess.run([tool, "-c", Path(folder) / "config.json", extract], check=True, capture_output=True)
+        command = [Path(valhalla.__file__).parent / "bin/valhalla_build_tiles", "-c", f"{folder}/config.json", extract]
+        subprocess.run(command, check=True, capture_output=True)
         actor = valhalla.Actor(config)
 
         def theirs(a, b, c, d, *_):

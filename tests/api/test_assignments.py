@@ -10,7 +10,7 @@ from pytest import approx
 from app.problems.registry import PROBLEMS
 from app.problems.service import Service
 from app.settings import Settings
-from tests.support.direct import codes, solve
+from tests.support.direct import codes, shared, solve
 from tests.support.service import wait_until
 from tests.support.traffic import factor, paper_grid, road, trips, uniform
 
@@ -101,3 +101,15 @@ def test_results_come_as_tables_and_maps(service, kind, figure):
     assert [item["properties"][figure] for item in features if item["geometry"]["type"] == "LineString"] == expected
     assert service.result(job, format="csv").text.startswith("id,")
     assert service.result(job, format="csv", table="zones").status_code == 422
+
+
+def test_anaheim_has_one_equilibrium_in_gmns_and_in_tntp(service):
+    results = []
+    for form in ("gmns", "tntp"):
+        assert service.upload(f"anaheim-{form}", *shared(f"data/{form}/Anaheim").iterdir(), time_unit="min").is_success
+        results.append(
+            service.post("assignments/equilibrium", {"network": f"anaheim-{form}", "gap": 1e-10}, "wait=60").json()
+        )
+    flows = [{(link["from"], link["to"]): link["flow"] for link in result["links"]} for result in results]
+    assert results[0]["beckmann"] == approx(results[1]["beckmann"], rel=1e-8)
+    assert flows[0] == approx(flows[1], abs=0.1)

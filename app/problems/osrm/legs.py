@@ -29,7 +29,7 @@ def link_metres(network: Network) -> Floats:
 
 
 def rounded(point: Any) -> list[float]:
-    return [round(float(value), 6) for value in point]
+    return np.round(point, 6).tolist()
 
 
 class Drive(NamedTuple):

@@ -61,12 +61,27 @@ _NUMBER = re.compile(r"(\d{1,3}(?:[.,]\d+)?)\s*(mph|mp/h|knots|kn|km/h|kmh|kph|k
 _KMH = {"mph": 1.609344, "mp/h": 1.609344, "knots": 1.852, "kn": 1.852}
 _ZONE = re.compile(r"([a-z]{2})(?:-\w+)?:zone:?(\d{1,3})")
 _IMPLICIT = {
-    "none": 140.0, "unlimited": 140.0, "walk": 7.0, "living_street": 10.0, "bicycle_road": 30.0,
-    "urban": 50.0, "rural": 90.0, "trunk": 110.0, "expressway": 110.0, "motorway": 130.0,
-    "nsl_restricted": 48.3, "nsl_single": 96.6, "nsl_dual": 112.7, "national": 96.6,
+    "none": 140.0,
+    "unlimited": 140.0,
+    "walk": 7.0,
+    "living_street": 10.0,
+    "bicycle_road": 30.0,
+    "urban": 50.0,
+    "rural": 90.0,
+    "trunk": 110.0,
+    "expressway": 110.0,
+    "motorway": 130.0,
+    "nsl_restricted": 48.3,
+    "nsl_single": 96.6,
+    "nsl_dual": 112.7,
+    "national": 96.6,
     **dict.fromkeys(("de:rural", "at:rural", "at:trunk", "ch:trunk"), 100.0),
     **dict.fromkeys(("fr:rural", "ch:rural", "nl:rural", "dk:rural", "no:rural"), 80.0),
-    "ru:urban": 60.0, "by:urban": 60.0, "de:motorway": 140.0, "ch:motorway": 120.0, "gb:motorway": 112.7,
+    "ru:urban": 60.0,
+    "by:urban": 60.0,
+    "de:motorway": 140.0,
+    "ch:motorway": 120.0,
+    "gb:motorway": 112.7,
 }
 _DURATION = re.compile(r"(?:(\d{1,4}):)?(\d{1,4})(?::(\d\d))?")
 _ISO_DURATION = re.compile(r"PT(?:(\d{1,4})H)?(?:(\d{1,4})M)?(?:(\d{1,6})S)?")
