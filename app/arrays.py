@@ -24,5 +24,5 @@ def expand(start: Ints, rows: Ints) -> tuple[Ints, Ints]:
     """The items of the given rows, and for each item the position of its row in `rows`."""
     first = start[rows].astype(np.int64)
     counts = start[rows + 1] - first
-    owner = np.repeat(np.arange(len(rows)), counts)
-    return np.arange(len(owner)) + (first - offsets(counts)[:-1])[owner], owner
+    owner = np.arange(len(rows)).repeat(counts)
+    return np.arange(len(owner)) + (first + counts - counts.cumsum()).repeat(counts), owner

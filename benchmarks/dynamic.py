@@ -48,7 +48,7 @@ def large():
 
 def sampler():
     solve(KIND, cells=layered(2), horizon=3)
-    for name, cells in (("21 cells", layered(3)), ("the same, only demand random", layered(3, 100))):
+    for name, cells in (("21 cells", layered(3)), ("the same with only demand random", layered(3, 100))):
         if "only" in name:
             cells[2]["holding_capacity"] = 20
         request = DynamicRequest.model_validate_json(json.dumps({"cells": cells, "horizon": 30}))

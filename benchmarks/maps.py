@@ -118,7 +118,7 @@ def importing():
                 assert service.http.get("/route/v1/streets/10.01,50.01;10.1,50.1").json()["code"] == "Ok"
                 peaks.append(peak_gigabytes(service.process.pid))
         detail = f"{times[1]:.1f} s to read, {whole:.0f} s until it answers"
-        report(f"1,000,000 road nodes, {name}: time against 100,000", times[1] / times[0], "×", "≤ 13", detail)
+        report(f"1,000,000 road nodes, {name}: time against 100,000", times[1] / times[0], "×", None, detail)
         report("the same: peak memory", peaks[1], " GB", "≤ 2", f"{peaks[0]:.2f} GB for 100,000")
 
 

@@ -41,6 +41,13 @@ ClockTime: TypeAlias = Annotated[
         core_schema.str_schema(strict=True, max_length=64),
     ),
 ]
+_POINTS: Any = core_schema.list_schema(core_schema.list_schema(core_schema.float_schema()))
+# Checking every point of a line that we made would take longer than finding the path.
+Line: TypeAlias = Annotated[
+    list[list[float]],
+    GetPydanticSchema(lambda _type, _handler: core_schema.any_schema(serialization=_POINTS)),
+    WithJsonSchema({"type": "array", "items": {"type": "array", "items": {"type": "number"}}}),
+]
 TimeUnit: TypeAlias = Literal["s", "min", "h"]
 LengthUnit: TypeAlias = Literal["m", "km", "ft", "mi"]
 
@@ -64,7 +71,7 @@ class Caveat(Output):
 
 class LineString(Output):
     type: Literal["LineString"] = "LineString"
-    coordinates: list[Any] = Field(description="[lon, lat] pairs, or [x, y] on a planar network.")
+    coordinates: Line = Field(description="[lon, lat] pairs, or [x, y] on a planar network.")
 
 
 class Fault(Output):

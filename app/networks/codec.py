@@ -1,7 +1,7 @@
 """A network as named plain bytes: JSON and NumPy's .npy, never pickle."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, fields
 from typing import Any
 
@@ -48,23 +48,22 @@ _DECODERS: dict[str, Callable[[bytes], Any]] = {
 }
 
 
-def encode(network: model.Network) -> dict[str, bytes]:
+def encode(network: model.Network) -> Iterator[tuple[str, bytes]]:
     """Parts are named `table.column.encoding`. A column of one repeated number is stored as that number."""
     about = {"conventions": asdict(network.conventions), "notices": [asdict(notice) for notice in network.notices]}
-    parts = {"about": msgspec.json.encode(about)}
+    yield "about", msgspec.json.encode(about)
     for name in _TABLES:
         table = getattr(network, name)
         for column in fields(table) if table is not None else ():
             value, key = getattr(table, column.name), f"{name}.{column.name}"
             if isinstance(value, model.Numbered):
-                parts[f"{key}.numbered"] = b"%d" % len(value)
+                yield f"{key}.numbered", b"%d" % len(value)
             elif not isinstance(value, np.ndarray):
-                parts[f"{key}.json"] = msgspec.json.encode(value)
+                yield f"{key}.json", msgspec.json.encode(value)
             elif value.strides == (0,) and len(value):
-                parts[f"{key}.repeated"] = pack_array(np.array([value[0], len(value)]))
+                yield f"{key}.repeated", pack_array(np.array([value[0], len(value)]))
             else:
-                parts[f"{key}.npy"] = pack_array(value)
-    return parts
+                yield f"{key}.npy", pack_array(value)
 
 
 def decode(parts: dict[str, bytes]) -> model.Network:

@@ -1,10 +1,10 @@
-"""The lines of links and of paths, and measuring on the Earth."""
+"""The lines of links, and measuring on the Earth."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from app.arrays import Floats, Ints, expand, offsets
+from app.arrays import Floats, expand, offsets
 from app.networks.network import Network, Shapes
 
 EARTH_METRES = 6_371_008.8
@@ -80,7 +80,7 @@ def _measure(network: Network) -> Measures:
     return Measures(along, length)
 
 
-def _known(points: Floats) -> list[list[float]] | None:
+def known_line(points: Floats) -> list[list[float]] | None:
     return None if np.isnan(points.sum()) else points.tolist()
 
 
@@ -88,48 +88,4 @@ def link_line(network: Network, link: int) -> list[list[float]] | None:
     if not network.conventions.coordinates:
         return None
     shapes = link_shapes(network)
-    return _known(shapes.points[shapes.start[link] : shapes.start[link + 1]])
-
-
-class Trace(NamedTuple):
-    """A path's points, link by link, so that a junction comes twice. The first and the last may lie inside a link."""
-
-    points: Floats
-    slot: Ints  # in `link_shapes`; for a cut end, that of the point just beyond it
-    owner: Ints  # the position of each point's link in the path
-    along: Floats
-
-
-def trace(network: Network, links: Ints, start_at: float, end_at: float) -> Trace:
-    shapes, along = link_shapes(network), measures(network).along
-    slot, owner = expand(shapes.start, links)
-    (a, b), (c, d) = shapes.start[links[0] : links[0] + 2].tolist(), shapes.start[links[-1] : links[-1] + 2].tolist()
-    skipped = min(int(along[a:b].searchsorted(start_at, "right")) - 1, b - a - 2)
-    end = len(slot) - (d - c) + max(int(along[c:d].searchsorted(end_at)), 1) + 1
-    kept = slice(skipped, max(end, skipped + 2))
-    slot, owner = slot[kept], owner[kept]
-    points, shares = shapes.points.take(slot, axis=0), along[slot]
-    for row, before, at in ((0, slot[0], start_at), (-1, slot[-1] - 1, end_at)):
-        if at != shares[row]:
-            part = (at - along[before]) / (along[before + 1] - along[before] or 1.0)
-            points[row], shares[row] = shapes.points[before] * (1 - part) + shapes.points[before + 1] * part, at
-    return Trace(points, slot, owner, shares)
-
-
-def without_repeats(points: Floats) -> Floats:
-    """A line keeps at least two points."""
-    flat = points.view(complex)[:, 0]
-    moved = np.ones(len(flat), bool)
-    np.not_equal(flat[1:], flat[:-1], out=moved[1:])
-    line = points.compress(moved, axis=0)
-    return line if len(line) > 1 else points[[0, 0]]
-
-
-def path_line(network: Network, nodes: Ints, links: Ints, start_at: float, end_at: float) -> list[list[float]] | None:
-    if not network.conventions.coordinates:
-        return None
-    if len(links) == 0:
-        return _known(node_points(network)[[nodes[0], nodes[0]]])
-    if network.shapes is None and (start_at, end_at) == (0, 1):
-        return _known(node_points(network).take(nodes, axis=0))
-    return _known(without_repeats(trace(network, links, start_at, end_at).points))
+    return known_line(shapes.points[shapes.start[link] : shapes.start[link + 1]])

@@ -13,6 +13,8 @@ from app.errors import Notice, Refusal, Where, quoted
 
 T = TypeVar("T")
 
+# Up to this many, ids are kept once more as an array, which picks them several times faster.
+_FEW_IDS = 200_000
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
 METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
 METRES_A_SECOND = {"km/h": 1 / 3.6, "mph": 0.44704, "m/s": 1.0, "ft/s": 0.3048}
@@ -54,10 +56,14 @@ class Named(Table):
     def positions(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self.ids)}
 
+    @cached_property
+    def _id_array(self) -> np.ndarray:
+        return np.array(self.ids[:], object)
+
     def ids_of(self, positions: Ints) -> list[str]:
         ids = self.ids
-        if isinstance(ids, Numbered):
-            return [str(position + 1) for position in positions.tolist()]
+        if len(ids) <= _FEW_IDS:
+            return self._id_array[positions].tolist()
         return [ids[position] for position in positions.tolist()]
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from app.arrays import Ints
 from app.errors import Notice, Refusal, quoted
+from app.memory import release_memory
 from app.networks.clock import departure_clock
-from app.networks.geometry import path_line
 from app.networks.network import Network
 from app.networks.times import changes_within, snapshot
 from app.problems.base import Export, Problem
@@ -19,7 +19,8 @@ from app.problems.places import locate, snapped
 from app.solvers.reliable.hull import Outcome
 from app.solvers.reliable.planner import Planner, stays
 from app.solvers.search.astar import Route
-from app.solvers.search.router import router
+from app.solvers.search.lines import path_line
+from app.solvers.search.router import has_landmarks, router
 from app.solvers.search.spots import Spot, share_before, snapper, trip_between
 from schemas.paths import DEFAULT_BETA, Caution, PathQuery, TripQuery
 from schemas.solves import Place
@@ -68,8 +69,11 @@ def route_shape(network: Network, origin: Spot, destination: Spot, links: Ints) 
 
 def prepare(network: Network) -> None:
     """Build what the first query would otherwise wait for."""
+    if not has_landmarks(network):
+        release_memory()
     router(network)
-    if network.streets:
+    if network.streets and not network.has_derived("snapper"):
+        release_memory()
         snapper(network)
 
 

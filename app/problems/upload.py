@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 
 from app.errors import Refusal, Where, quoted
+from app.memory import release_memory
 from app.networks.network import Network
 from app.networks.readers.files import File
 from app.networks.readers.upload import read_upload
@@ -40,6 +41,7 @@ class Upload:
         """Also says whether the id is new. The files are let go as soon as they are read."""
         network = self._read(service)
         self.files.clear()
+        release_memory()
         return service.networks.put(self.name, network)
 
     def _read(self, service: Service) -> Network:

@@ -13,9 +13,12 @@ import secrets
 import threading
 import time
 from collections import OrderedDict
+from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import asdict
 from typing import NamedTuple
+
+from redis import ResponseError
 
 from app.errors import Refusal, Where, quoted
 from app.networks import codec
@@ -27,6 +30,8 @@ _CURRENT, _SUMMARIES, _VERSIONS = (PREFIX + name for name in ("networks", "netwo
 _DATA, _HOLDERS = PREFIX + "network-data:", PREFIX + "network-holders:"
 
 _LEASE_SECONDS = 0.05
+_BATCH_BYTES = 2**24
+_UNCOMMITTED_SECONDS = 3600
 
 RELEASE_LUA = f"""
 local function release(token, holder)
@@ -39,6 +44,9 @@ local old = redis.call('hget', '{_CURRENT}', ARGV[1])
 local function retire() if old then release(string.match(old, ':(.*)'), 'current') end end
 """
 _COMMIT_LUA = f"""{_RETIRE_LUA}
+-- The client sends a command again when its answer is lost.
+if old and old:find(ARGV[2], 1, true) then return {{tonumber(old:match('%d+')), 0}} end
+if redis.call('persist', '{_DATA}' .. ARGV[2]) == 0 then return redis.error_reply('the data was lost') end
 if old and ARGV[4] == 'new' then release(ARGV[2], 'current') return false end
 local version = redis.call('hincrby', '{_VERSIONS}', ARGV[1], 1)
 redis.call('sadd', '{_HOLDERS}' .. ARGV[2], 'current')
@@ -108,16 +116,29 @@ class NetworkStore:
             "warnings": [asdict(notice) for notice in network.notices],
             **asdict(network.conventions),
         }
-        with self._redis.pipeline() as transaction:
-            for part, data in {"format": FORMAT, **codec.encode(network)}.items():
-                transaction.hset(_DATA + token, part, data)
-            transaction.eval(_COMMIT_LUA, 0, name, token, json.dumps(about), "any" if overwrite else "new")
-            committed = transaction.execute()[-1]
+        self._write(token, codec.encode(network))
+        committed = self._redis.eval(_COMMIT_LUA, 0, name, token, json.dumps(about), "any" if overwrite else "new")
         if not committed:
             raise taken(name)
         self._remember(Version(name, committed[0], token), network)
         time.sleep(_LEASE_SECONDS)
         return NetworkSummary(id=name, version=committed[0], **about), bool(committed[1])
+
+    def _write(self, token: str, parts: Iterable[tuple[str, bytes]]) -> None:
+        """In batches, so that a large network is not held twice. Unless it is committed, it expires."""
+        key, waiting = _DATA + token, 0
+        try:
+            with self._redis.pipeline() as batch:
+                batch.hset(key, "format", FORMAT)
+                for part, data in parts:
+                    batch.hset(key, part, data)
+                    if (waiting := waiting + len(data)) > _BATCH_BYTES:
+                        batch.expire(key, _UNCOMMITTED_SECONDS).execute()
+                        waiting = 0
+                batch.expire(key, _UNCOMMITTED_SECONDS).execute()
+        except ResponseError:
+            self._redis.unlink(key)
+            raise
 
     def delete(self, name: str) -> None:
         self._forget(name)

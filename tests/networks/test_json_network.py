@@ -37,8 +37,8 @@ def test_defaults_are_filled_in():
 
 def test_a_network_survives_storing_and_listing():
     network = read(EVERYTHING)
-    stored = codec.decode(codec.encode(network))
-    assert codec.encode(stored) == codec.encode(network)
+    stored = codec.decode(dict(codec.encode(network)))
+    assert dict(codec.encode(stored)) == dict(codec.encode(network))
     assert link_rows(read({**EVERYTHING, "links": link_rows(stored, 0, 3)}), 0, 3) == link_rows(network, 0, 3)
 
 

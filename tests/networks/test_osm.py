@@ -145,7 +145,7 @@ def test_every_packing_and_order_gives_the_same_network():
     text = osm(CROSS, ARMS).encode()
     forms = (gzip.compress(text), bz2.compress(text), b"\xef\xbb\xbf" + text, osm(CROSS, ARMS, ways_first=True))
     assert all(links_of(read(form)) == links_of(read(text)) for form in forms)
-    assert links_of(codec.decode(codec.encode(read(text)))) == links_of(read(text))
+    assert links_of(codec.decode(dict(codec.encode(read(text))))) == links_of(read(text))
     assert set(links_of(read(osm({-1: (0, 0), 2: (9, 0)}, [([-1, 2], {})])))) == {("-1", "2"), ("2", "-1")}
 
 

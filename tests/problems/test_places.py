@@ -96,7 +96,8 @@ def test_the_index_finds_what_measuring_every_segment_does(seed):
     for point in rng.uniform(-500, 1500, (40, 2)):
         part = np.clip(((point - start) * step).sum(axis=1) / (step**2).sum(axis=1), 0, 1)
         distances = np.sort(np.hypot(*(start + part[:, None] * step - point).T))
-        assert roads.hits(Point(*point, math.inf), roads.parts.open, 9).distance == approx(distances[:9])
+        hits = roads.hits(Point(*point, math.inf), roads.parts.open, 9)
+        assert [math.dist(point, (hit.x, hit.y)) for hit in hits] == approx(distances[:9])
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from app.arrays import Floats, Ints
-from app.networks.geometry import bearings, link_shapes, measures, trace, without_repeats
+from app.networks.geometry import bearings, link_shapes, measures
 from app.networks.network import METRES, Network, Road
 from app.problems.osrm.junctions import Junction, way_of
 from app.problems.osrm.lines import encoded
 from app.solvers.search.astar import Route
+from app.solvers.search.lines import trace, without_repeats
 from app.solvers.search.spots import Spot, share_before
 
 Json = dict[str, Any]

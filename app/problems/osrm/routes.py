@@ -9,7 +9,6 @@ import numpy as np
 
 from app.arrays import Floats, Ints
 from app.networks.clock import time_until
-from app.networks.geometry import without_repeats
 from app.networks.graph import Place
 from app.problems.osrm.legs import ANNOTATIONS, Drive, Json, Leg
 from app.problems.osrm.lines import encoded, simplified
@@ -18,6 +17,7 @@ from app.problems.osrm.services import TimedService
 from app.solvers.reliable.on_time import chance
 from app.solvers.search.alternatives import alternatives
 from app.solvers.search.astar import Route
+from app.solvers.search.lines import without_repeats
 from app.solvers.search.spots import Spot, trip_between
 from app.solvers.tours.shortest import NoTour, shortest_tour
 from schemas.osrm import DrawnOptions, RouteOptions, TripOptions

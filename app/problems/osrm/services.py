@@ -77,7 +77,7 @@ class Nearest(OsrmService[NearestOptions]):
         # A two-way street has each segment twice.
         hits = self.snapper.hits(point, self.snapper.parts.open, 2 * self.options.number)
         points = self.snapper.index.points
-        for slot, link, at in zip(hits.slot.tolist(), hits.link.tolist(), hits.point.tolist(), strict=True):
+        for slot, link, _, *at in hits:
             if (distance := self.snapper.distance(point, *at)) <= point.radius:
                 waypoint = self.waypoint(link, at, distance) | {
                     "nodes": node_ids(self.network, np.array([slot, slot + 1]))

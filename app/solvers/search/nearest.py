@@ -32,14 +32,12 @@ class Query(NamedTuple):
     tolerance: float  # 180 allows any bearing
 
 
-class Hits(NamedTuple):
-    """By rising distance."""
-
-    slot: Ints
-    link: Ints
-    at: Floats
-    point: Floats
-    distance: Floats
+class Hit(NamedTuple):
+    slot: int
+    link: int
+    at: float
+    x: float
+    y: float
 
 
 def segment_index(network: Network) -> Index:
@@ -100,9 +98,19 @@ def _to_segment(points: Floats, slot: int, query: Query) -> tuple[float, float]:
     return float(np.sqrt((ax + part * dx) ** 2 + (ay + part * dy) ** 2)), part
 
 
+def nearest(index: Index, query: Query, allowed: Bools, count: int, slack: float) -> list[Hit]:
+    """The `count` nearest segments of the allowed links that are within `slack` of the nearest, in that order."""
+    # Numba takes longer to unpack a tuple than to search.
+    rows = _search(*index, *query, allowed, count, slack).tolist()
+    return [Hit(int(slot), int(link), at, x, y) for slot, link, at, x, y in rows]
+
+
 @kernel
-def nearest(index: Index, query: Query, allowed: Bools, count: int, slack: float) -> Hits:
-    """The `count` nearest segments of the allowed links. With a finite `slack`, only those within it of the nearest."""
+def _search(
+    points: Floats, along: Floats, slots: Ints, links: Ints, all_boxes: Floats, level_start: Ints,
+    x: float, y: float, x_scale: float, bearing: float, tolerance: float, allowed: Bools, count: int, slack: float,
+) -> Floats:  # fmt: skip
+    index, query = Index(points, along, slots, links, all_boxes, level_start), Query(x, y, x_scale, bearing, tolerance)
     found, distance, size = np.empty(count + 1, np.int64), np.empty(count + 1), 0
     top, reach = len(index.level_start) - 2, np.inf
     levels, boxes, gaps = np.empty(16 * _FAN, np.int64), np.empty(16 * _FAN, np.int64), np.empty(16 * _FAN)
@@ -132,13 +140,11 @@ def nearest(index: Index, query: Query, allowed: Bools, count: int, slack: float
                 reach = min(distance[0] + slack, distance[count - 1] if size == count else np.inf)
     while size and distance[size - 1] > distance[0] + slack:
         size -= 1
-    hits = Hits(
-        np.empty(size, np.int64), np.empty(size, np.uint32), np.empty(size), np.empty((size, 2)), distance[:size]
-    )
+    hits = np.empty((size, 5))
     for i in range(size):
-        slot = hits.slot[i] = index.slots[found[i]]
-        part = _to_segment(index.points, slot, query)[1]
-        hits.link[i], hits.at[i] = index.links[found[i]], (1 - part) * index.along[slot] + part * index.along[slot + 1]
+        slot = slots[found[i]]
+        part = _to_segment(points, slot, query)[1]
+        hits[i, 0], hits[i, 1], hits[i, 2] = slot, links[found[i]], (1 - part) * along[slot] + part * along[slot + 1]
         for axis in range(2):
-            hits.point[i, axis] = (1 - part) * index.points[slot, axis] + part * index.points[slot + 1, axis]
+            hits[i, 3 + axis] = (1 - part) * points[slot, axis] + part * points[slot + 1, axis]
     return hits

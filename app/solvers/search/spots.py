@@ -13,7 +13,7 @@ from app.networks.network import Network
 from app.networks.times import Times
 from app.solvers.search.astar import Route, Trip
 from app.solvers.search.components import components
-from app.solvers.search.nearest import Hits, Query, nearest, segment_index
+from app.solvers.search.nearest import Hit, Query, nearest, segment_index
 
 _METRES_A_DEGREE = EARTH_METRES * math.pi / 180
 # Nearer than this, in metres or planar units, two points are one.
@@ -87,10 +87,11 @@ def at_street_node(network: Network, node_id: int) -> Spot | None:
 class Snapper:
     def __init__(self, network: Network) -> None:
         self.network, self.index, self.parts = network, segment_index(network), components(network)
+        self._places, self._lengths = topology(network), measures(network).length
         self._on_earth = network.conventions.coordinates == "lonlat"
         self._unit = _METRES_A_DEGREE if self._on_earth else 1.0
 
-    def hits(self, point: Point, allowed: Bools, count: int, slack: float = math.inf) -> Hits:
+    def hits(self, point: Point, allowed: Bools, count: int, slack: float = math.inf) -> list[Hit]:
         scale = math.cos(math.radians(point.y)) if self._on_earth else 1.0
         query = Query(float(point.x), float(point.y), scale, float(point.bearing), float(point.tolerance))
         return nearest(self.index, query, allowed, count, slack / self._unit)
@@ -105,26 +106,24 @@ class Snapper:
     def snap(self, point: Point, allowed: Bools | None = None) -> Spot | None:
         """At any distance. None if no link is allowed at that bearing."""
         hits = self.hits(point, self.parts.open if allowed is None else allowed, _MOST_TIES, _SAME)
-        if not len(hits.link):
+        if not hits:
             return None
-        links, link, at, (x, y) = self.network.links, int(hits.link[0]), float(hits.at[0]), hits.point[0].tolist()
-        found = {"given": point, "point": (x, y), "distance": self.distance(point, x, y), "link": link}
-        tail, head = int(links.tail[link]), int(links.head[link])
-        if min(at, 1 - at) * measures(self.network).length[link] < _SAME and point.tolerance >= 180:
+        links, (_, link, at, x, y) = self.network.links, hits[0]
+        found = point, (x, y), self.distance(point, x, y), link
+        tail, head = links.tail.item(link), links.head.item(link)
+        if min(at, 1 - at) * self._lengths.item(link) < _SAME and point.tolerance >= 180:
             node = tail if at < 0.5 else head
             # A barrier has two sides, and the point is on this link's.
             if self.network.nodes.through[node] or not self.network.streets:
-                return at_node(self.network, node)._replace(**found)  # type: ignore[arg-type]
+                return Spot(self._places.leaving(node), self._places.reaching(node), node, *found)
         # The same road the other way, and any link that lies on top of it.
-        shares: dict[int, float] = {}
-        for other, share, (other_x, other_y) in zip(
-            hits.link.tolist(), hits.at.tolist(), hits.point.tolist(), strict=True
-        ):
-            here = math.hypot(other_x - x, other_y - y) * self._unit < 100 * _SAME
-            if here and (point.tolerance < 180 or {int(links.tail[other]), int(links.head[other])} == {tail, head}):
-                shares.setdefault(other, share)
+        shares = {link: at}
+        for hit in hits[1:]:
+            if hit.link not in shares and math.hypot(hit.x - x, hit.y - y) * self._unit < 100 * _SAME:
+                ends = {links.tail.item(hit.link), links.head.item(hit.link)}
+                shares |= {hit.link: hit.at} if point.tolerance < 180 or ends == {tail, head} else {}
         place = Place(np.array(list(shares), np.uint32), np.array(list(shares.values())))
-        return Spot(place, place, -1, **found)  # type: ignore[arg-type]
+        return Spot(place, place, -1, *found)
 
     def moved(self, spot: Spot, allowed: Bools, role: str) -> Spot:
         """The spot itself if an allowed link serves it in its role, else the nearest such within its radius."""
@@ -144,11 +143,14 @@ class Snapper:
         return self.moved(spot, self.parts.from_main, "reaching")
 
     def _part(self, spot: Spot) -> set[int]:
-        return set(self.parts.part[spot.leaving.links].tolist()) - {-1}
+        return set(map(self.parts.part.item, spot.leaving.links.tolist())) - {-1}
 
     def _joined(self, origin: Spot, destination: Spot) -> bool:
         parts, ends = self.parts, destination.reaching
-        if origin.key == destination.key or not self._part(origin).isdisjoint(parts.part[ends.links].tolist()):
+        if (
+            not self._part(origin).isdisjoint(map(parts.part.item, ends.links.tolist()))
+            or origin.key == destination.key
+        ):
             return True
         for link, at in zip(origin.leaving.links.tolist(), origin.leaving.at.tolist(), strict=True):
             if parts.open[link] and ((ends.links == link) & (ends.at >= at)).any():
