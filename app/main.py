@@ -15,7 +15,7 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 from redis import RedisError
 
-from app.api import health, jobs, networks, osrm, solves
+from app.api import health, jobs, networks, osrm, solves, traffic
 from app.api.errors import handle_errors
 from app.api.openapi import complete_openapi
 from app.api.state import State
@@ -26,6 +26,7 @@ from app.problems.service import Service
 from app.problems.upload import Upload
 from app.settings import Settings
 from schemas.networks import NetworkSpec
+from schemas.traffic import LinkChanges
 
 log = logging.getLogger(__name__)
 
@@ -50,13 +51,13 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.shared = state
-    for routes in (health, solves, networks, jobs, osrm):
+    for routes in (health, solves, networks, traffic, jobs, osrm):
         app.include_router(routes.router)
     handle_errors(app)
     if origins := state.service.settings.cors_origins.replace(",", " ").split():
         exposed = ["Location", "Content-Location", "Link", "Retry-After"]
         app.add_middleware(CORSMiddleware, origins, allow_methods=["*"], allow_headers=["*"], expose_headers=exposed)
-    complete_openapi(app, [NetworkSpec, *(problem.request_type for problem in PROBLEMS.values())])
+    complete_openapi(app, [NetworkSpec, LinkChanges, *(problem.request_type for problem in PROBLEMS.values())])
     return app
 
 

@@ -29,6 +29,8 @@ class Settings(BaseSettings):
     max_nodes: int = Field(20_000_000, ge=1)
     max_links: int = Field(50_000_000, ge=1)
     max_matrix_cells: int = Field(4_000_000, ge=1)
+    max_trips: int = Field(1_000_000, ge=1)
+    max_observed_rows: int = Field(200_000_000, ge=1)
     max_k: int = Field(10_000, ge=1)
     max_table_cells: int = Field(60_000_000, ge=1000)
     max_search_bytes: int = Field(2**30, ge=1)

@@ -13,7 +13,7 @@ _MARKS = (
 )
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -23,19 +23,24 @@ def _marked_encoding(data: bytes) -> str | None:
     return "utf-16-be" if data[0:3:2] == b"\0\0" and data[1:2] != b"\0" else None
 
 
+def undecodable(error: UnicodeDecodeError, name: str, encoding: str | None, lines_before: int = 0) -> Refusal:
+    detail = (
+        f"The byte 0x{error.object[error.start]:02X} is not {encoding or 'UTF-8'} text. Save the file as UTF-8, "
+        "or name an uploaded file's code page in the query, such as encoding=cp1252."
+    )
+    return Refusal(
+        "malformed", detail, {"file": name, "line": lines_before + error.object.count(b"\n", 0, error.start) + 1}
+    )
+
+
 def to_utf8(data: bytes, name: str, encoding: str | None = None) -> bytes:
     """Follows what the data marks, then `encoding`. A code page is never guessed."""
-    encoding = _marked_encoding(data) or encoding
+    encoding = marked_encoding(data) or encoding
     if encoding is None and data.isascii():
         return data
     try:
         return data.decode(encoding or "utf-8").lstrip("\ufeff").encode()
     except UnicodeDecodeError as error:
-        raise Refusal(
-            "malformed",
-            f"The byte 0x{data[error.start]:02X} is not {encoding or 'UTF-8'} text. Save the file as UTF-8, "
-            "or name an uploaded file's code page in the query, such as encoding=cp1252.",
-            {"file": name, "line": data.count(b"\n", 0, error.start) + 1},
-        ) from None
+        raise undecodable(error, name, encoding) from None
     except (LookupError, ValueError):
         raise Refusal("invalid", f"{quoted(encoding)} is not a known encoding.", {"parameter": "encoding"}) from None

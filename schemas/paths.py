@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from schemas.common import ClockTime, LineString, Output
-from schemas.solves import NetworkSolve, Place, Result, SnappedPoint, SnapRadius, TripResult
+from schemas.common import ClockTime, Id, Input, LineString, Output, Quantity
+from schemas.solves import NetworkSolve, Place, Result, Seed, SnappedPoint, SnapRadius, TripResult
 
 DEFAULT_BETA = 1.27
 
@@ -25,19 +25,36 @@ class Caution(PathQuery):
     quantile: float | None = Field(None, ge=0.5, lt=1, description="Instead of `beta`: minimise this quantile.")
 
 
-class ReliableRequest(Caution, TripQuery):
+class ObservedLink(Input):
+    link: Id
+    travel_time: Quantity
+
+
+class UnderwayQuery(TripQuery):
+    observed: list[ObservedLink] = Field([], max_length=2000, description="The links driven so far, in order.")
+    planned: list[Id] | None = Field(None, description="The plan's links from `origin` on. It is kept unless beaten.")
+    switch_margin: Quantity = Field(0, description="By how much, in the objective's unit, the plan must be beaten.")
+
+
+class ReliableRequest(Caution, UnderwayQuery):
     method: Literal["exact", "lagrangian"] = "exact"
     tolerance: float = Field(1e-4, ge=0, lt=1, description="`lagrangian` stops at this gap.")
     max_iterations: int = Field(50, ge=1, le=1_000_000, description="For `lagrangian`.")
 
 
-class OnTimeRequest(TripQuery):
+class OnTimeRequest(UnderwayQuery):
     deadline: ClockTime
     method: Literal["exact", "golden_section"] = "exact"
 
 
 class FrontierRequest(TripQuery):
     pass
+
+
+class SimulateRequest(Caution, TripQuery):
+    trips: int = Field(1000, ge=1, le=10**15)
+    switch_margin: Quantity = Field(0, description="By how much a plan must be beaten before the driver leaves it.")
+    seed: Seed = 0
 
 
 class MatrixRequest(Caution):
@@ -58,7 +75,7 @@ class Path(Output):
     mean: float
     std: float
     percentiles: Percentiles
-    law: Literal["normal", "discrete"] = Field(
+    law: Literal["normal", "discrete", "observed"] = Field(
         description="Where the percentiles and the on-time probability come from."
     )
     objective: float
@@ -74,19 +91,37 @@ class FrontierPath(Path):
     beta_range: tuple[float, float | None] = Field(description="Where this path is best; null is unbounded.")
 
 
-class ReliableResult(TripResult):
+class UnderwayResult(TripResult):
+    rerouted: bool | None = Field(description="Whether `path` leaves the `planned` one. Null without a plan.")
+
+
+class ReliableResult(UnderwayResult):
     path: Path = Field(description="Least in mean + beta * std.")
     fastest: Path = Field(description="Least in mean.")
     beta: float
 
 
-class OnTimeResult(TripResult):
+class OnTimeResult(UnderwayResult):
     path: OnTimePath
     fastest: OnTimePath
 
 
 class FrontierResult(TripResult):
     paths: list[FrontierPath]
+
+
+class TripTimes(Output):
+    mean: float
+    std: float
+    p95: float
+
+
+class SimulateResult(TripResult):
+    path: Path = Field(description="The fixed path, on which the adaptive driver starts too.")
+    fixed: TripTimes
+    adaptive: TripTimes
+    rerouted_share: float = Field(description="Of the trips, those on which the driver left the fixed path.")
+    trips: int
 
 
 class SnappedMatrix(Output):

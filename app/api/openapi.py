@@ -25,7 +25,7 @@ def _reference(model: type[BaseModel]) -> dict[str, str]:
     return {"$ref": _REFERENCE.format(model=model.__name__)}
 
 
-def json_body(model: type[BaseModel], example: dict[str, Any]) -> dict[str, Any]:
+def json_body(model: type[BaseModel], example: Any) -> dict[str, Any]:
     return {"application/json": {"schema": _reference(model), "example": example}}
 
 

@@ -1,8 +1,10 @@
 """Reading a request: its body within a limit, its query, and what it prefers."""
 
 import re
-from collections.abc import Callable, Collection
-from typing import NamedTuple
+import tempfile
+from collections.abc import AsyncIterator, Callable, Collection
+from contextlib import asynccontextmanager
+from typing import IO, NamedTuple
 
 from fastapi import Depends, Request
 from starlette.datastructures import UploadFile
@@ -88,3 +90,20 @@ async def read_files(request: Request) -> list[File]:
     if not files:
         raise Refusal("malformed", "The form holds no complete file.", {"parameter": "files"})
     return files
+
+
+@asynccontextmanager
+async def spooled_body(request: Request) -> AsyncIterator[tuple[str, IO[bytes]]]:
+    """A body too large to hold, or a form's one file, with its name."""
+    limited = _limited(request, "max_upload_bytes")
+    if media_type(request) == "multipart/form-data":
+        async with limited.form() as form:
+            parts = [part for _, part in form.multi_items()]
+            if len(parts) != 1 or not isinstance(parts[0], UploadFile):
+                raise Refusal("invalid", "Send one file at a time, and settings in the query.", {"parameter": "files"})
+            yield parts[0].filename or BODY, parts[0].file
+        return
+    with tempfile.SpooledTemporaryFile(2**24) as stream:
+        async for block in limited.stream():
+            stream.write(block)
+        yield BODY, stream

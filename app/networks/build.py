@@ -11,7 +11,7 @@ from app.arrays import Floats, offsets
 from app.errors import Notice, Refusal, quoted
 from app.networks.draft import Draft, Sheet
 from app.networks.network import Conventions, Demand, Links, Network, Nodes, Numbered, Shapes, TurnBans
-from app.networks.uncertainty import read_covariances, read_laws
+from app.networks.uncertainty import assumed_spreads, read_covariances, read_laws
 from app.settings import Settings
 from schemas.common import LARGEST
 
@@ -54,9 +54,7 @@ def build(draft: Draft, limits: Settings) -> Network:
     if shapes and not conventions.coordinates:
         on_earth = (np.abs(shapes.points) <= (180, 90)).all()
         conventions = replace(conventions, coordinates="lonlat" if on_earth else "planar")
-    if assumed := int((links.assumed & ~closed).sum()):
-        detail = f"{assumed} of {len(links)} links have an assumed spread (default_cv is {conventions.default_cv:g})."
-        draft.notices.append(Notice("assumed_uncertainty", detail))
+    draft.notices += assumed_spreads(links, conventions.default_cv)
     return Network(
         conventions,
         nodes,

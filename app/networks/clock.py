@@ -1,10 +1,11 @@
 """Clock times: numbers from the start of the period, "08:30", or ISO date-times."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from app.errors import Refusal, quoted
+from app.errors import Refusal, Where, quoted
 from app.networks.network import PERIOD_SECONDS, SECONDS, Conventions
 
 DAY = PERIOD_SECONDS["day"]
@@ -60,3 +61,13 @@ def time_until(deadline: float | str, departure: float | str | None, conventions
     if allowed < 0:
         raise Refusal("invalid", "This is before `departure_time`. Both are clock times, not durations.", pointer)
     return allowed
+
+
+def moment_of(given: float | str, conventions: Conventions, where: Where | str) -> float:
+    """Seconds since 1970, from that number or from an ISO date-time."""
+    if not isinstance(given, str) or re.fullmatch(r"[0-9]{1,15}(\.[0-9]+)?", given):
+        return float(given)
+    with suppress(Refusal):
+        if isinstance(moment := _read(given, conventions, ""), datetime):
+            return moment.timestamp()
+    raise Refusal("invalid", f'This should be an ISO date-time like "2030-01-31T08:30", not {quoted(given)}.', where)

@@ -20,6 +20,7 @@ _TABLES: dict[str, type[model.Table]] = {
     "departures": model.Departures,
     "covariances": model.Covariances,
     "factors": model.Factors,
+    "observations": model.Observations,
     "turn_bans": model.TurnBans,
     "demand": model.Demand,
 }
@@ -46,6 +47,14 @@ _DECODERS: dict[str, Callable[[bytes], Any]] = {
     "numbered": lambda data: model.Numbered(int(data)),
     "repeated": _repeated,
 }
+
+
+def encode_changes(changes: model.Changes) -> Iterator[tuple[str, bytes]]:
+    return ((column.name, pack_array(getattr(changes, column.name))) for column in fields(changes))
+
+
+def decode_changes(parts: dict[str, bytes]) -> model.Changes:
+    return model.Changes(**{name: unpack_array(data) for name, data in parts.items()})
 
 
 def encode(network: model.Network) -> Iterator[tuple[str, bytes]]:

@@ -32,7 +32,7 @@ def looks_like_degrees(x: Floats, y: Floats) -> bool:
 
 def link_shapes(network: Network) -> Shapes:
     """Every link's own geometry, or else the straight line between its nodes, which may hold NaN."""
-    return network.derived("shapes", lambda: _complete(network))
+    return network.lasting("shapes", lambda: _complete(network))
 
 
 def _complete(network: Network) -> Shapes:
@@ -51,7 +51,7 @@ def _complete(network: Network) -> Shapes:
 
 
 def node_points(network: Network) -> Floats:
-    return network.derived("node points", lambda: np.column_stack((network.nodes.x, network.nodes.y)))
+    return network.lasting("node points", lambda: np.column_stack((network.nodes.x, network.nodes.y)))
 
 
 class Measures(NamedTuple):
@@ -60,7 +60,7 @@ class Measures(NamedTuple):
 
 
 def measures(network: Network) -> Measures:
-    return network.derived("measures", lambda: _measure(network))
+    return network.lasting("measures", lambda: _measure(network))
 
 
 def _measure(network: Network) -> Measures:

@@ -75,7 +75,7 @@ class Topology:
 def topology(network: Network, obey_bans: bool = True) -> Topology:
     """Vertices 0…n-1 are the nodes themselves; without bans there are no others."""
     obey_bans = obey_bans and network.turn_bans is not None
-    return network.derived(("topology", obey_bans), lambda: _build(network, obey_bans))
+    return network.lasting(("topology", obey_bans), lambda: _build(network, obey_bans))
 
 
 def _build(network: Network, obey_bans: bool) -> Topology:

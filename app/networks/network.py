@@ -154,6 +154,31 @@ class Factors(Table):
     """Links i and j have the covariance `loadings[i] @ loadings[j]`. The rest of a link's variance is its own."""
 
     loadings: Floats
+    profiled: Floats | None = None  # the same within a time of day, where that differs
+
+
+@dataclass(frozen=True, eq=False)
+class Observations(Table):
+    """Observed times, by rising key: one cell for each link, bucket of the day, and day."""
+
+    key: Ints
+    rows: Floats
+    mean: Floats
+    scatter: Floats  # the squared distances of the cell's rows from their mean, added up
+    bucket_minutes: int
+    period: str
+    files: list[str]  # a fingerprint of each upload
+
+
+@dataclass(frozen=True, eq=False)
+class Changes(Table):
+    """Live changes. Each sets one `field` of a link, or the time of its segment from the point `slot` on."""
+
+    link: Ints
+    field: Ints
+    slot: Ints  # -1 for the whole link
+    value: Floats
+    expires: Floats  # seconds since 1970, or infinite
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,9 +221,13 @@ class Network:
     departures: Departures | None = None
     covariances: Covariances | None = None
     factors: Factors | None = None
+    observations: Observations | None = None
     turn_bans: TurnBans | None = None
     demand: Demand | None = None
     notices: tuple[Notice, ...] = ()
+    # Under live changes: those, and the network beneath them.
+    changes: Changes | None = None
+    base: "Network | None" = None
     _derived: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
     _lock: threading.RLock = field(default_factory=threading.RLock, init=False, repr=False)
 
@@ -209,6 +238,10 @@ class Network:
                 if key not in self._derived:
                     self._derived[key] = make()
         return cast(T, self._derived[key])
+
+    def lasting(self, key: Hashable, make: Callable[[], T]) -> T:
+        """The same for what no live change alters, which all live versions share."""
+        return (self.base or self).derived(key, make)
 
     def has_derived(self, key: Hashable) -> bool:
         return key in self._derived

@@ -1,9 +1,9 @@
 """Each link's mean and variance at one moment."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,8 @@ class Times(NamedTuple):
 class Snapshot:
     times: Times
     assumed: Bools
+    # The joint law, once a solver has made it.
+    joint: list[Any] = field(default_factory=list)
 
 
 def make_times(mean: Floats, variance: Floats, closed: Bools) -> Times:

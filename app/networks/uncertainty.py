@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from app.arrays import Bools, Floats, Ints, offsets
-from app.errors import Refusal
+from app.errors import Notice, Refusal, quoted
+from app.networks.correlation import contradiction
 from app.networks.draft import Draft, Sheet
 from app.networks.network import SECONDS, Conventions, Covariances, Departures, Links, Profiles
 from schemas.common import LARGEST
@@ -26,6 +27,16 @@ class Laws(NamedTuple):
 def assumed_std(mean: Floats, conventions: Conventions) -> Floats:
     """The variance grows with the mean, so it adds up the same however a road is cut into links."""
     return conventions.default_cv * np.sqrt(mean * REFERENCE_SECONDS / SECONDS[conventions.time_unit])
+
+
+def assumed_spreads(links: Links, default_cv: float | None = None) -> list[Notice]:
+    count, source = (
+        int((links.assumed & ~links.closed).sum()),
+        "" if default_cv is None else f" (default_cv is {default_cv:g})",
+    )
+    return [Notice("assumed_uncertainty", f"{count} of {len(links)} links have an assumed spread{source}.")] * bool(
+        count
+    )
 
 
 def read_laws(draft: Draft, links: Sheet, conventions: Conventions) -> Laws:
@@ -139,4 +150,11 @@ def read_covariances(sheet: Sheet, links: Links) -> Covariances:
             f"cannot exceed the product of their stds, {most[row]:g}, in size."
         ),
     )
-    return Covariances(first, second, sheet["value"])
+    covariances = Covariances(first, second, sheet["value"])
+    wrong = contradiction(covariances, np.nan_to_num(links.std))
+    names = ", ".join(map(quoted, links.ids_of(np.sort(wrong[:12])))) + " and others" * (len(wrong) > 12)
+    detail = (
+        f"The covariances of links {names} cannot belong together: a sum of their times would have a variance below 0."
+    )
+    sheet.refuse(np.isin(first, wrong) & np.isin(second, wrong), "value", detail)
+    return covariances

@@ -91,7 +91,9 @@ class Equilibrium(AssignmentProblem[EquilibriumRequest, Expectation]):
 
     def _save(self, name: str, time: Moments, gap: float) -> dict[str, Any]:
         network, links = self.network, self.network.links
-        replaced = [part for part in ("profiles", "departures", "covariances") if getattr(network, part)]
+        replaced = [
+            part for part in ("profiles", "departures", "covariances", "observations") if getattr(network, part)
+        ]
         notices = []
         if replaced:
             notices.append(
@@ -117,6 +119,9 @@ class Equilibrium(AssignmentProblem[EquilibriumRequest, Expectation]):
             profiles=None,
             departures=None,
             covariances=None,
+            observations=None,
+            changes=None,
+            base=None,
             notices=(*kept, *notices),
         )
         summary, _ = self.service.networks.put(name, copy, self.request.overwrite)

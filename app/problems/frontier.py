@@ -6,8 +6,6 @@ from app.networks.demo import EXAMPLE_TRIP
 from app.problems.base import solver_report
 from app.problems.paths import TripProblem
 from app.solvers.budget import Budget
-from app.solvers.reliable.frontier import Frontier, frontier
-from app.solvers.reliable.planner import STAYING
 from schemas.paths import FrontierRequest, FrontierResult
 
 
@@ -18,8 +16,7 @@ class ReliabilityFrontier(TripProblem[FrontierRequest]):
     example = EXAMPLE_TRIP
 
     def solve(self, budget: Budget) -> FrontierResult:
-        with self.planner.router.searcher(self.snapshot.times) as searcher:
-            found = Frontier([STAYING], [], True) if self.stays else frontier(searcher, self.trip, budget)
+        found = self.planner.frontier(self.origin, self.destination, budget)
         report = solver_report("exact", budget.elapsed, found.proved)
         if not found.routes:
             raise self.no_route()

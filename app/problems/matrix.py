@@ -11,6 +11,7 @@ from app.problems.exports import matrix_csv
 from app.problems.paths import PathProblem, chosen_beta
 from app.problems.places import snapped
 from app.solvers.budget import Budget
+from app.solvers.reliable.tables import Tabulator
 from schemas.paths import MatrixRequest, MatrixResult, SnappedMatrix
 
 # From this many cells on, landmarks pay even on a network that is used once.
@@ -38,10 +39,14 @@ class ReliableMatrix(PathProblem[MatrixRequest]):
     def wants_landmarks(self) -> bool:
         return self.cells >= _CELLS_FOR_LANDMARKS or super().wants_landmarks
 
+    @property
+    def is_thorough(self) -> bool:
+        """One hard cell should not take the others' time."""
+        return False
+
     def solve(self, budget: Budget) -> MatrixResult:
-        (mean, variance, proved, _), *ends = self.planner.snapped_matrix(
-            self.origins, self.destinations, self.beta, budget
-        )
+        tabulator = Tabulator(self.planner, self.beta, budget, self.request.quantile)
+        (mean, variance, proved, _, objective), *ends = tabulator.snapped(self.origins, self.destinations)
         points: Any = [[snapped(self.network, spot) for spot in spots] for spots in ends]
         report = solver_report("exact", budget.elapsed, bool(proved.all()))
         if missing := np.isnan(mean).sum():
@@ -68,7 +73,7 @@ class ReliableMatrix(PathProblem[MatrixRequest]):
             snapped=SnappedMatrix(origins=points[0], destinations=points[1]) if any(map(any, points)) else None,
             mean=rows(mean),
             std=rows(std),
-            objective=rows(mean + self.beta * std),
+            objective=rows(objective),
             beta=self.beta,
             **self.envelope(report),
         )

@@ -17,6 +17,7 @@ from app.problems.base import Export, Problem
 from app.problems.exports import paths_csv, paths_geojson
 from app.problems.places import locate, snapped
 from app.solvers.reliable.hull import Outcome
+from app.solvers.reliable.observed_days import quantile
 from app.solvers.reliable.planner import Planner, stays
 from app.solvers.search.astar import Route
 from app.solvers.search.lines import path_line
@@ -28,7 +29,7 @@ from schemas.solves import Place
 P = TypeVar("P", bound=PathQuery)
 T = TypeVar("T", bound=TripQuery)
 
-_PERCENTILES = {f"p{level}": NormalDist().inv_cdf(level / 100) for level in (50, 80, 90, 95)}
+_PERCENTILES = [(f"p{level}", level / 100, NormalDist().inv_cdf(level / 100)) for level in (50, 80, 90, 95)]
 
 
 def chosen_beta(request: Caution) -> float:
@@ -40,14 +41,14 @@ def chosen_beta(request: Caution) -> float:
 
 
 def independence_notices(network: Network) -> list[Notice]:
-    detail = "The network's covariances are not used: links count as independent."
+    detail = "The network's correlation is not used here: links count as independent."
     return [Notice("independence_assumed", detail)] if network.covariances or network.factors else []
 
 
-def moment_notices(network: Network) -> list[Notice]:
-    """What is left out by a solver that reads only each link's own mean and std."""
+def departures_notices(network: Network) -> list[Notice]:
+    """For a solver that reads only means and spreads."""
     detail = "Links' `departures` count only through their overall mean and std."
-    return independence_notices(network) + ([Notice("departures_ignored", detail)] if network.departures else [])
+    return [Notice("departures_ignored", detail)] if network.departures else []
 
 
 def route_shape(network: Network, origin: Spot, destination: Spot, links: Ints) -> dict[str, Any]:
@@ -82,8 +83,8 @@ class PathProblem(Problem[P]):
 
     def check(self) -> None:
         self.read_clock()
-        self.planner = Planner(self.network, self.departure, self.wants_landmarks)
-        self.notices += moment_notices(self.network)
+        self.planner = Planner(self.network, self.departure, self.wants_landmarks, self.is_thorough)
+        self.notices += departures_notices(self.network)
 
     @classmethod
     def preload(cls, network: Network) -> None:
@@ -96,6 +97,10 @@ class PathProblem(Problem[P]):
     @property
     def wants_landmarks(self) -> bool:
         return self.version is not None
+
+    @property
+    def is_thorough(self) -> bool:
+        return self.request.time_limit is not None
 
     def spot(self, place: Place, pointer: str) -> Spot:
         return locate(self.network, place, self.request.snap_radius, self.limits.snap_radius, pointer)
@@ -135,13 +140,15 @@ class TripProblem(PathProblem[T]):
         return Refusal("no_route", f"No path leads {ends}{given}.")
 
     def describe(self, route: Route, objective: float) -> dict[str, Any]:
-        std = math.sqrt(route.variance)
+        std, days = math.sqrt(route.variance), self.planner.days(self.trip, route)
         return {
             **route_shape(self.network, self.origin, self.destination, route.links),
             "mean": route.mean,
             "std": std,
-            "percentiles": {name: route.mean + z * std for name, z in _PERCENTILES.items()},
-            "law": "normal",
+            "percentiles": {
+                name: route.mean + z * std if days is None else quantile(days, share) for name, share, z in _PERCENTILES
+            },
+            "law": "normal" if days is None else "observed",
             "objective": objective,
         }
 
@@ -161,7 +168,7 @@ class TripProblem(PathProblem[T]):
             raise self.no_route()
         self.warn_about([best])
         path = self.describe(best, objective(best))
-        if best[1:] == fastest[1:]:
+        if best[1:] == fastest[1:] and (not self.network.observations or np.array_equal(best.links, fastest.links)):
             return path, path
         if self.snapshot.assumed[fastest.links].any() and not self.snapshot.assumed[best.links].any():
             self.warn("assumed_uncertainty", "Some links of the fastest path have an assumed spread.")

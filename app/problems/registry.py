@@ -17,6 +17,7 @@ from app.problems.policy import AdaptivePolicy
 from app.problems.ranked import RankedPaths
 from app.problems.reliable import Reliable
 from app.problems.service import Service
+from app.problems.simulate import Simulate
 from app.problems.tours import Tours
 from app.problems.tradeoff import Tradeoff
 from app.settings import Settings
@@ -29,6 +30,7 @@ PROBLEMS: dict[str, type[Problem[Any]]] = {
         OnTime,
         ReliabilityFrontier,
         ReliableMatrix,
+        Simulate,
         RankedPaths,
         AdaptivePolicy,
         Tours,

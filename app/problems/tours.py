@@ -13,15 +13,14 @@ from app.arrays import Ints
 from app.errors import Refusal, quoted
 from app.networks.clock import departure_clock
 from app.networks.network import Network
-from app.networks.times import snapshot
 from app.problems.base import Problem, solver_report
 from app.problems.exports import Row, feature, to_csv, to_geojson
-from app.problems.paths import moment_notices, prepare, route_shape
+from app.problems.paths import departures_notices, independence_notices, prepare, route_shape
 from app.problems.places import locate, snapped
 from app.problems.tour_legs import Costs, check_reachable, given_costs, stop_ids
 from app.solvers.budget import Budget
-from app.solvers.search.router import router
-from app.solvers.search.spots import Spot, route_over, snapper, trip_between
+from app.solvers.reliable.planner import Planner
+from app.solvers.search.spots import Spot, snapper, trip_between
 from app.solvers.tours import relaxation
 from app.solvers.tours.bad_days import least_cvar_tour
 from app.solvers.tours.legs import Evaluation, Legs, conditional_value_at_risk
@@ -34,6 +33,7 @@ from schemas.tours import Stop, TourOptions, TourRequest, TourResult
 
 _FORMS = ("legs", "matrix", "network", "tsplib")
 _BLOCK_LEGS = 200
+_MOST_DAYS = 2000
 # From this many stops on, landmarks pay even on a network that is used once.
 _STOPS_FOR_LANDMARKS = 6
 
@@ -151,9 +151,9 @@ class Tours(Problem[TourRequest]):
             self.spots = snapper(network).stops(self.spots)
         values = count**2 * request.paths_per_leg * request.scenario_count
         self.limits.check("max_path_scenarios", values, "stops² × paths_per_leg × scenario_count", "/scenario_count")
-        self.snapshot = snapshot(network, departure_clock(request.departure_time, network.conventions))
-        self.router = router(network, landmarks=self.version is not None or count >= _STOPS_FOR_LANDMARKS)
-        self.notices += moment_notices(network)
+        self.departure = departure_clock(request.departure_time, network.conventions)
+        self.planner = Planner(network, self.departure, self.version is not None or count >= _STOPS_FOR_LANDMARKS)
+        self.notices += departures_notices(network)
         if request.departure_time is not None and network.profiles:
             self.warn("times_at_departure", "Every leg has the times that hold at the tour's departure.")
 
@@ -200,12 +200,22 @@ class Tours(Problem[TourRequest]):
         )
 
     def _legs_on_network(self, budget: Budget) -> tuple[Legs, Found]:
-        request, count, times = self.request, len(self.spots), self.snapshot.times
-        with self.router.searcher(times) as searcher:
+        request, count, times = self.request, len(self.spots), self.planner.snapshot.times
+        with self.planner.router.searcher(times) as searcher:
             found = find_paths(searcher, self.spots, request.paths_per_leg, budget)
         keys, first = np.unique(found.paths.leg, return_index=True)
-        cost, scenarios = path_times(found.paths, self.spots, times, request.scenario_count, request.seed)
-        chances = np.full(request.scenario_count, 1 / request.scenario_count)
+        most = max(1, min(_MOST_DAYS, self.limits.max_path_scenarios // max(len(found.paths.leg), 1)))
+        cost, scenarios, observed = path_times(
+            found.paths, self.spots, self.network, self.departure, request.scenario_count, most, request.seed
+        )
+        if observed:
+            self.warn(
+                "observed_scenarios", f"The scenarios are {scenarios.shape[1]} observed days. Their gaps are drawn."
+            )
+            self.warn_unused(["scenario_count"], "the scenarios are observed days")
+        else:
+            self.notices += independence_notices(self.network)
+        chances = np.full(scenarios.shape[1], 1 / scenarios.shape[1])
         legs = Legs(count, keys // count, keys % count, np.append(first, len(cost)), cost, scenarios, chances, self.end)
         check_reachable(self.stops, legs)
         return legs, found
@@ -248,7 +258,7 @@ class Tours(Problem[TourRequest]):
                 origin, destination = self.spots[legs.tail[leg]], self.spots[legs.head[leg]]
                 described[-1]["paths"] = [self._path(origin, destination, links) for links in options]
                 driven.update(np.concatenate(options).tolist())
-        if driven and (assumed := self.snapshot.assumed[list(driven)].sum()):
+        if driven and (assumed := self.planner.snapshot.assumed[list(driven)].sum()):
             self.warn(
                 "assumed_uncertainty",
                 f"{assumed} of the {len(driven)} links of the tour's paths have an assumed spread.",
@@ -256,5 +266,5 @@ class Tours(Problem[TourRequest]):
         return described
 
     def _path(self, origin: Spot, destination: Spot, links: Ints) -> dict[str, Any]:
-        _, mean, variance = route_over(self.snapshot.times, trip_between(origin, destination), links)
+        _, mean, variance = self.planner.route_over(trip_between(origin, destination), links)
         return {**route_shape(self.network, origin, destination, links), "mean": mean, "std": math.sqrt(variance)}

@@ -1,7 +1,8 @@
 """Stored networks, and each process's cache of them.
 
 A version's arrays never change and stand under a random token, so a cached copy cannot be stale.
-They are dropped when the version is neither the current one nor held by a job.
+They are dropped when the version is neither the current one nor held by a job. A version with live
+changes stores only those, and holds the data beneath them.
 
 Asking Redis for the current version costs as much as a path query, so an answer is trusted for a
 short lease, and a writer waits that long before it reports success. Whoever hears of a change
@@ -13,15 +14,16 @@ import secrets
 import threading
 import time
 from collections import OrderedDict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import asdict
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 from redis import ResponseError
 
 from app.errors import Refusal, Where, quoted
-from app.networks import codec
+from app.networks import codec, live
 from app.networks.network import Network
 from app.store.connection import FORMAT, PREFIX, Client, check_format, timestamp
 from schemas.networks import NetworkSummary
@@ -36,18 +38,26 @@ _UNCOMMITTED_SECONDS = 3600
 RELEASE_LUA = f"""
 local function release(token, holder)
   redis.call('srem', '{_HOLDERS}' .. token, holder)
-  if redis.call('exists', '{_HOLDERS}' .. token) == 0 then redis.call('unlink', '{_DATA}' .. token) end
+  if redis.call('exists', '{_HOLDERS}' .. token) == 0 then
+    local base = redis.call('hget', '{_DATA}' .. token, 'base')
+    redis.call('unlink', '{_DATA}' .. token)
+    if base then release(base, token) end
+  end
 end
 """
 _RETIRE_LUA = f"""{RELEASE_LUA}
 local old = redis.call('hget', '{_CURRENT}', ARGV[1])
 local function retire() if old then release(string.match(old, ':(.*)'), 'current') end end
 """
+# id, token, summary, the token that must be current ('any', or '' for none), the token beneath or ''
 _COMMIT_LUA = f"""{_RETIRE_LUA}
+local current = old and string.match(old, ':(.*)') or ''
 -- The client sends a command again when its answer is lost.
-if old and old:find(ARGV[2], 1, true) then return {{tonumber(old:match('%d+')), 0}} end
+if current == ARGV[2] then return {{tonumber(old:match('%d+')), 0}} end
+if ARGV[5] ~= '' then redis.call('sadd', '{_HOLDERS}' .. ARGV[5], ARGV[2]) end
+if ARGV[4] ~= 'any' and ARGV[4] ~= current then release(ARGV[2], 'current') return false end
 if redis.call('persist', '{_DATA}' .. ARGV[2]) == 0 then return redis.error_reply('the data was lost') end
-if old and ARGV[4] == 'new' then release(ARGV[2], 'current') return false end
+redis.call('persist', '{_DATA}' .. ARGV[5])
 local version = redis.call('hincrby', '{_VERSIONS}', ARGV[1], 1)
 redis.call('sadd', '{_HOLDERS}' .. ARGV[2], 'current')
 redis.call('hset', '{_CURRENT}', ARGV[1], version .. ':' .. ARGV[2])
@@ -66,6 +76,7 @@ class Version(NamedTuple):
     id: str
     version: int
     token: str
+    as_of: float = 0.0  # live changes that had expired by then are left out
 
     @property
     def data_key(self) -> str:
@@ -79,6 +90,20 @@ class Version(NamedTuple):
 class Stored(NamedTuple):
     version: Version
     network: Network
+
+
+class _Held(NamedTuple):
+    """A version in this process's memory."""
+
+    token: str
+    base_token: str
+    network: Network
+    since: float
+    until: float
+
+    @classmethod
+    def of(cls, version: Version, base_token: str, network: Network) -> "_Held":
+        return cls(version.token, base_token, network, *live.valid_between(network.changes, version.as_of))
 
 
 class Superseded(Exception):
@@ -97,16 +122,47 @@ class NetworkStore:
     def __init__(self, redis: Client, cache_size: int) -> None:
         self._redis = redis
         self._cache_size = cache_size
-        self._cache: OrderedDict[str, tuple[str, Network]] = OrderedDict()
+        self._cache: OrderedDict[str, _Held] = OrderedDict()
         self._cache_lock = threading.Lock()
         self._loading = threading.Lock()
+        self._updating: WeakValueDictionary[str, threading.Semaphore] = WeakValueDictionary()
         self._leases: dict[str, tuple[float, Version]] = {}
         self._renewer = ThreadPoolExecutor(1)
         self._renewal: Future[Stored] | None = None
 
     def put(self, name: str, network: Network, overwrite: bool = True) -> tuple[NetworkSummary, bool]:
         """Store a new version, all at once. Also says whether the id was new."""
-        token = secrets.token_hex(12)
+        committed = self._commit(name, network, "any" if overwrite else "")
+        if not committed:
+            raise taken(name)
+        time.sleep(_LEASE_SECONDS)
+        return committed
+
+    def update(self, name: str, change: Callable[[Network], Network]) -> NetworkSummary:
+        """Store what `change` makes of the current version. It is called again if another writer comes first."""
+        with self._cache_lock:
+            turn = self._updating.setdefault(name, threading.Semaphore())
+        with turn:
+            while True:
+                version, network = self._look_up(name)
+                held, changed = self._cache.get(name), change(network)
+                # Only a version that is still in memory is known to stand on the same data.
+                is_same = held and (held.network.base or held.network) is (changed.base or changed)
+                if committed := self._commit(
+                    name, changed, version.token, held.base_token if held and is_same else None
+                ):
+                    break
+        time.sleep(_LEASE_SECONDS)
+        return committed[0]
+
+    def _commit(
+        self, name: str, network: Network, expected: str, base_token: str | None = None
+    ) -> tuple[NetworkSummary, bool] | None:
+        """`base_token` names the data beneath the network's changes, if that is stored already."""
+        changes = network.changes or (live.NO_CHANGES if base_token else None)
+        token = base_token = base_token or self._write(codec.encode(network.base or network))
+        if changes:
+            token = self._write([("base", base_token.encode()), *codec.encode_changes(changes)])
         about = {
             "format": FORMAT,
             "node_count": len(network.nodes),
@@ -116,16 +172,19 @@ class NetworkStore:
             "warnings": [asdict(notice) for notice in network.notices],
             **asdict(network.conventions),
         }
-        self._write(token, codec.encode(network))
-        committed = self._redis.eval(_COMMIT_LUA, 0, name, token, json.dumps(about), "any" if overwrite else "new")
+        committed = self._redis.eval(
+            _COMMIT_LUA, 0, name, token, json.dumps(about), expected, base_token if changes else ""
+        )
         if not committed:
-            raise taken(name)
-        self._remember(Version(name, committed[0], token), network)
-        time.sleep(_LEASE_SECONDS)
+            return None
+        # It holds until the first of its changes expires.
+        self._remember(name, _Held.of(Version(name, committed[0], token), base_token, network))
+        self._leases.pop(name, None)
         return NetworkSummary(id=name, version=committed[0], **about), bool(committed[1])
 
-    def _write(self, token: str, parts: Iterable[tuple[str, bytes]]) -> None:
-        """In batches, so that a large network is not held twice. Unless it is committed, it expires."""
+    def _write(self, parts: Iterable[tuple[str, bytes]]) -> str:
+        """Under a new token, which expires unless it is committed. In batches, so that no network is held twice."""
+        token = secrets.token_hex(12)
         key, waiting = _DATA + token, 0
         try:
             with self._redis.pipeline() as batch:
@@ -139,6 +198,7 @@ class NetworkStore:
         except ResponseError:
             self._redis.unlink(key)
             raise
+        return token
 
     def delete(self, name: str) -> None:
         self._forget(name)
@@ -181,7 +241,7 @@ class NetworkStore:
                 self._forget(name)
                 raise _unknown(name, where)
             number, token = found.decode().split(":")
-            version = Version(name, int(number), token)
+            version = Version(name, int(number), token, time.time())
             self._leases[name] = (until, version)
             try:
                 return Stored(version, self.load(version))
@@ -195,31 +255,45 @@ class NetworkStore:
         with self._loading:
             if network := self._cached(version):
                 return network
-            parts = {part.decode(): data for part, data in self._redis.hgetall(version.data_key).items()}
-            if not parts:
-                raise Superseded
-            check_format(parts.pop("format"), f"The network {quoted(version.id)}")
-            network = codec.decode(parts)
-            self._remember(version, network)
+            held = self._cache.get(version.id)
+            if held and held.token == version.token:
+                base_token, base, changes = held.base_token, held.network.base or held.network, held.network.changes
+            else:
+                parts = self._read(version.token, version.id)
+                base_token = parts.pop("base", version.token.encode()).decode()
+                changes = codec.decode_changes(parts) if base_token != version.token else None
+                if held and held.base_token == base_token:
+                    base = held.network.base or held.network
+                else:
+                    base = codec.decode(self._read(base_token, version.id) if changes else parts)
+            network = live.under(base, changes or live.NO_CHANGES, version.as_of)
+            self._remember(version.id, _Held.of(version, base_token, network))
             return network
+
+    def _read(self, token: str, name: str) -> dict[str, bytes]:
+        parts = {part.decode(): data for part, data in self._redis.hgetall(_DATA + token).items()}
+        if not parts:
+            raise Superseded
+        check_format(parts.pop("format"), f"The network {quoted(name)}")
+        return parts
 
     def _cached(self, version: Version) -> Network | None:
         with self._cache_lock:
-            token, network = self._cache.get(version.id, (None, None))
-            if token != version.token:
+            held = self._cache.get(version.id)
+            if not (held and held.token == version.token and held.since <= version.as_of < held.until):
                 return None
             self._cache.move_to_end(version.id)
-            return network
+            return held.network
 
     def _forget(self, name: str) -> None:
         with self._cache_lock:
             self._cache.pop(name, None)
             self._leases.pop(name, None)
 
-    def _remember(self, version: Version, network: Network) -> None:
+    def _remember(self, name: str, held: _Held) -> None:
         with self._cache_lock:
-            self._cache.pop(version.id, None)
-            self._cache[version.id] = (version.token, network)
+            self._cache.pop(name, None)
+            self._cache[name] = held
             if len(self._cache) > self._cache_size:
                 self._cache.popitem(last=False)
 

@@ -7,8 +7,7 @@ from tests.support.direct import shared
 
 
 def test_the_contracts_cases_pass(service):
-    cases = ("reliable", "on-time", "frontier", "equilibrium", "importance", "tour", "ranked", "dynamic")
-    run = subprocess.run([sys.executable, shared("cases/check"), service.url, *cases], capture_output=True, text=True)
+    run = subprocess.run([sys.executable, shared("cases/check"), service.url], capture_output=True, text=True)
     assert run.returncode == 0, run.stdout
 
 

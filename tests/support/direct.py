@@ -1,5 +1,6 @@
 """Requests solved in this process, and files read in it."""
 
+import io
 import json
 import os
 from functools import cache
@@ -8,11 +9,14 @@ from pathlib import Path
 import pytest
 
 from app.errors import Refusal
+from app.networks.network import Network
 from app.networks.readers.files import File
 from app.networks.readers.upload import read_upload
+from app.problems.observations import Learning
 from app.problems.registry import PROBLEMS, warm_up
 from app.problems.service import Service
 from app.settings import Settings
+from app.store.networks import Stored, Version
 from schemas.networks import UploadOptions
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -36,10 +40,12 @@ def _warm():
 
 
 def solve(kind, limits=None, **body):
-    """The network must be inline."""
+    """The network is inline, or one that was read."""
     _warm()
-    service = Service.open(Settings(redis_url="unix:///dev/null", **(limits or {})))
-    problem = PROBLEMS[kind].parse(json.dumps(body).encode(), service)
+    service, stored = Service.open(Settings(redis_url="unix:///dev/null", **(limits or {}))), None
+    if isinstance(body.get("network"), Network):
+        stored, body["network"] = Stored(Version("read", 1, ""), body["network"]), "read"
+    problem = PROBLEMS[kind].parse(json.dumps(body).encode(), service, stored)
     return json.loads(problem.solve(problem.budget()).model_dump_json())
 
 
@@ -60,6 +66,13 @@ def read(*contents, limits=None, **options):
 
     files = [file(number, content) for number, content in enumerate(contents, 1)]
     return read_upload(files, UploadOptions(**options), Settings(**(limits or {})))
+
+
+def learn(network, log, **query):
+    """The network after an upload of observations, and what was read."""
+    service = Service.open(Settings(redis_url="unix:///dev/null"))
+    learning = Learning(service, io.BytesIO(log.encode() if isinstance(log, str) else log), "log", query)
+    return learning.apply(network), learning.log
 
 
 def codes(result):

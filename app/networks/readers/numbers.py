@@ -50,13 +50,13 @@ def parse_numbers(cells: list[str], mark: str | None, column: str, where: Callab
     values = np.empty(len(cells))
     for row, cell in enumerate(cells):
         try:
-            values[row] = _number(cell, mark)
+            values[row] = parse_number(cell, mark)
         except ValueError as error:
             raise Refusal("invalid", f"`{column}` is {quoted(cell)}, which {error}.", where(row)) from None
     return values
 
 
-def _number(cell: str, mark: str | None) -> float:
+def parse_number(cell: str, mark: str | None) -> float:
     if cell.lower() in GAPS:
         return math.nan
     text = _SPACED.sub("", cell).replace("\u2212", "-")

@@ -56,7 +56,7 @@ class Junction:
 
     def __init__(self, network: Network, entered_by: int, left_by: int) -> None:
         places, links = topology(network), network.links
-        starts, ends = network.derived("end bearings", lambda: _end_bearings(network))
+        starts, ends = network.lasting("end bearings", lambda: _end_bearings(network))
         arcs, node, vertex = places.graph.arcs, int(links.head[entered_by]), places.graph.link_vertex[entered_by]
         self.before, self.after = round(float(ends[entered_by])) % 360, round(float(starts[left_by])) % 360
         self.angle, back = _turn(self.before, self.after), (self.before + 180) % 360

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from app.arrays import Floats, Ints
-from app.networks.geometry import bearings, link_shapes, measures
-from app.networks.network import METRES, Network, Road
+from app.networks.geometry import bearings, link_shapes
+from app.networks.matching import link_metres
+from app.networks.network import Network, Road
 from app.problems.osrm.junctions import Junction, way_of
 from app.problems.osrm.lines import encoded
 from app.solvers.search.astar import Route
@@ -17,16 +18,6 @@ from app.solvers.search.spots import Spot, share_before
 
 Json = dict[str, Any]
 ANNOTATIONS = ("nodes", "distance", "duration", "datasources", "weight", "speed")
-
-
-def link_metres(network: Network) -> Floats:
-    """Each link's stated length, or else that of its line."""
-
-    def make() -> Floats:
-        stated = network.links.length * METRES.get(network.conventions.length_unit or "", np.nan)
-        return np.where(np.isnan(stated), measures(network).length, stated)
-
-    return network.derived("metres", make)
 
 
 def rounded(point: Any) -> list[float]:
@@ -48,6 +39,13 @@ class Drive(NamedTuple):
             )
         place = origin.leaving if len(origin.leaving.links) else origin.reaching
         return cls(route._replace(links=place.links[:1]), float(place.at[0]), float(place.at[0]))
+
+    @property
+    def shares(self) -> Floats:
+        shares = np.ones(len(self.route.links))
+        shares[-1] = self.end_at
+        shares[0] -= self.start_at
+        return shares
 
     def then(self, other: "Drive") -> "Drive":
         """Where `other` goes on along the link on which this one ends."""

@@ -14,8 +14,8 @@ from app.problems.osrm.legs import ANNOTATIONS, Drive, Json, Leg
 from app.problems.osrm.lines import encoded, simplified
 from app.problems.osrm.query import OsrmError, read_clock_time, read_indexes
 from app.problems.osrm.services import TimedService
-from app.solvers.reliable.on_time import chance
-from app.solvers.search.alternatives import alternatives
+from app.solvers.correlated.joint import moments
+from app.solvers.reliable.tables import Tabulator
 from app.solvers.search.astar import Route
 from app.solvers.search.lines import without_repeats
 from app.solvers.search.spots import Spot, trip_between
@@ -65,10 +65,17 @@ class DrawingService(TimedService[D]):
             ratio = self.weight(route) / route.mean if route.mean else 1.0
             legs.append(Leg(self.network, drive, self.planner.snapshot.times.mean[route.links] * unit, ratio))
         routes = [drive.route for drive in drives]
+        variance = sum(route.variance for route in routes)
+        if self.planner.joint and len(drives) > 1:
+            links, shares = (
+                np.concatenate([route.links for route in routes]),
+                np.concatenate([drive.shares for drive in drives]),
+            )
+            variance = moments(self.planner.joint, links, shares)[1]
         described = {
             "distance": round(float(sum(leg.metres.sum() for leg in legs)), 1),
             "duration": round(unit * sum(route.mean for route in routes), 1),
-            "duration_std": round(unit * math.sqrt(sum(route.variance for route in routes)), 1),
+            "duration_std": round(unit * math.sqrt(variance), 1),
             "duration_std_assumed": any(self.planner.snapshot.assumed[route.links].any() for route in routes),
             "weight": round(unit * sum(map(self.weight, routes)), 1),
             "weight_name": "reliability" if options.beta else "duration",
@@ -115,21 +122,20 @@ class Routes(DrawingService[RouteOptions]):
             if options.beta:
                 raise OsrmError("InvalidOptions", "Give `beta` or `deadline`, not both.")
             allowed = time_until(deadline, self.departure, self.network.conventions, "deadline")
-            best = planner.best_chance(origin, destination, allowed, self.budget.share(0.2)).best
+            best = planner.most_punctual(origin, destination, allowed, self.budget.share(0.2)).best
         else:
             best = planner.most_reliable(origin, destination, options.beta, self.budget).best
         if math.isinf(best.mean):
             raise OsrmError("NoRoute", "No route joins these points.")
         routes, trip = [best], trip_between(origin, destination)
         if wanted and len(best.links):
-            with planner.router.searcher(planner.snapshot.times) as searcher:
-                others = [planner.route_over(trip, links) for links in alternatives(searcher, trip, best.links, wanted)]
+            others = planner.alternatives(trip, best, wanted)
             routes += sorted(
                 (r for r in others if self.weight(r) <= _MOST_STRETCH * self.weight(best)), key=self.weight
             )
         return [
             self.describe([Drive.of(origin, destination, route)])
-            | ({} if allowed is None else {"on_time_probability": chance(route, allowed)})
+            | ({} if allowed is None else {"on_time_probability": planner.chance(trip, route, allowed)})
             for route in routes
         ]
 
@@ -140,10 +146,10 @@ class Trips(DrawingService[TripOptions]):
     def answer(self) -> Json:
         options, spots = self.options, self.snapper.stops(self.spots())
         self.limits.check("max_matrix_cells", len(spots) ** 2, "pairs of coordinates")
-        matrix = self.planner.matrix(spots, spots, options.beta, self.budget)
+        matrix = Tabulator(self.planner, options.beta, self.budget).between(spots, spots)
         self.check_finished(matrix)
         try:
-            order = self._order(matrix.mean + options.beta * np.sqrt(matrix.variance)).tolist()
+            order = self._order(matrix.objective).tolist()
         except NoTour:
             raise OsrmError("NoTrips", "No trip visits all these points.") from None
         visited = [spots[i] for i in order + order[:1] * options.roundtrip]

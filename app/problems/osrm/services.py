@@ -9,16 +9,18 @@ import numpy as np
 from app.errors import Refusal
 from app.networks.clock import departure_clock
 from app.networks.geometry import metres_between
+from app.networks.matching import link_metres
 from app.networks.network import SECONDS
 from app.problems.base import DIRECT_SECONDS
 from app.problems.osrm.junctions import way_of
-from app.problems.osrm.legs import Json, link_metres, node_ids, rounded
+from app.problems.osrm.legs import Json, node_ids, rounded
 from app.problems.osrm.query import OsrmError, find_network, read_clock_time, read_indexes, read_options, read_points
 from app.problems.places import snap
 from app.problems.service import Service
 from app.solvers.budget import Budget
-from app.solvers.reliable.matrix import Matrix
+from app.solvers.reliable import tables
 from app.solvers.reliable.planner import Planner
+from app.solvers.reliable.tables import Tabulator
 from app.solvers.search.spots import Spot, snapper
 from schemas.osrm import NearestOptions, Options, TableOptions, TimedOptions
 
@@ -95,7 +97,7 @@ class TimedService(OsrmService[U]):
         self.planner = Planner(self.network, departure_clock(self.departure, self.network.conventions), landmarks=True)
         self.budget = Budget(self.budget.seconds)
 
-    def check_finished(self, matrix: Matrix) -> None:
+    def check_finished(self, matrix: tables.Table) -> None:
         if np.isnan(matrix.mean).any():
             raise OsrmError("TooBig", f"This takes over {self.budget.seconds:g} s. Use /v1/paths/matrix as a job.")
 
@@ -112,9 +114,8 @@ class Table(TimedService[TableOptions]):
         self.limits.check("max_matrix_cells", len(rows) * len(columns), "cells")
         spots, lengths = self.nearest_spots(), link_metres(self.network)
         origins, destinations = [spots[i] for i in rows], [spots[j] for j in columns]
-        matrix, origins, destinations = self.planner.snapped_matrix(
-            origins, destinations, options.beta, self.budget, lengths
-        )
+        tabulator = Tabulator(self.planner, options.beta, self.budget, lengths=lengths)
+        matrix, origins, destinations = tabulator.snapped(origins, destinations)
         self.check_finished(matrix)
         seconds, metres, missing = matrix.mean * self.seconds_a_unit, matrix.length, np.isinf(matrix.mean)
         answer = self.waypoints("sources", origins) | self.waypoints("destinations", destinations)

@@ -47,22 +47,22 @@ def frontier(searcher: Searcher, trip: Trip, budget: Budget) -> Frontier:
         routes.append(route)
         first = len(routes) == 1
         multiplier = steadiest_multiplier(searcher.times) if first else _widest_opening(probes, len(routes))
-    corners = _corners_in_std(routes)
-    return Frontier(corners, [_tie(a, b) for a, b in pairwise(corners)], multiplier < 0)
+    corners = corners_in_std(routes)
+    return Frontier(corners, [tie(a, b) for a, b in pairwise(corners)], multiplier < 0)
 
 
-def _tie(quicker: Route, steadier: Route) -> float:
+def tie(quicker: Route, steadier: Route) -> float:
     return (steadier.mean - quicker.mean) / (math.sqrt(quicker.variance) - math.sqrt(steadier.variance))
 
 
-def _corners_in_std(routes: list[Route]) -> list[Route]:
+def corners_in_std(routes: list[Route]) -> list[Route]:
     corners: list[Route] = []
     for route in sorted(routes, key=lambda route: (route.mean, route.variance)):
         if corners and route.variance >= corners[-1].variance * (1 - 1e-12):
             continue
         if corners and route.mean <= corners[-1].mean * (1 + 1e-12):
             corners.pop()
-        while len(corners) > 1 and _tie(corners[-1], route) <= _tie(*corners[-2:]) * (1 + TOLERANCE):
+        while len(corners) > 1 and tie(corners[-1], route) <= tie(*corners[-2:]) * (1 + TOLERANCE):
             corners.pop()
         corners.append(route)
     return corners

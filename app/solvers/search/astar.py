@@ -95,7 +95,7 @@ def aim(searcher: Searcher, trip: Trip) -> float:
             vertex = graph.entry[entry]
             work.exit_stamp[vertex] = work.counters[_TRIP]
             for metric in range(2 if len(landmarks.table) else 0):
-                last = int(min(rest[metric] / landmarks.unit[metric], FAR))
+                last = int(min(rest[metric] / max(landmarks.unit[metric], 1e-300), FAR))
                 for k in range(WIDTH):
                     work.target[metric, k] = max(work.target[metric, k], landmarks.table[vertex, metric, k] - last)
         for start in range(len(origin.links)):
@@ -110,7 +110,12 @@ def aim(searcher: Searcher, trip: Trip) -> float:
 
 
 @inlined
-def _reach(searcher: Searcher, size: int, vertex: int, distance: float, parent: int, multiplier: float) -> int:
+def start_search(work: Workspace) -> None:
+    work.counters[_SEARCH] += 1
+
+
+@inlined
+def reach(searcher: Searcher, size: int, vertex: int, distance: float, parent: int, multiplier: float) -> int:
     work, unit = searcher.work, searcher.landmarks.unit
     if work.stamp[vertex] == work.counters[_SEARCH]:
         if distance >= work.distance[vertex]:
@@ -170,14 +175,14 @@ def shortest(searcher: Searcher, trip: Trip, multiplier: float) -> Route:
     graph, times, _, work = searcher
     arcs, heap = graph.arcs, work.heap
     origin, destination = trip
-    work.counters[_SEARCH] += 1
+    start_search(work)
     direct = direct_route(times, trip, multiplier)
     best, last_vertex, last_end = direct.mean + multiplier * direct.variance, -1, -1
     size = int64(0)
     for start in range(len(origin.links)):
         link = origin.links[start]
         distance = link_weight(times, link, 1 - origin.at[start], multiplier)
-        size = _reach(searcher, size, graph.link_vertex[link], distance, -1 - start, multiplier)
+        size = reach(searcher, size, graph.link_vertex[link], distance, -1 - start, multiplier)
     while size and heap.key[0] < best:
         vertex = heap.vertex[0]
         size = pop(heap, size)
@@ -187,7 +192,7 @@ def shortest(searcher: Searcher, trip: Trip, multiplier: float) -> Route:
         for arc in range(arcs.first[vertex], arcs.first[vertex + 1]):
             link = arcs.link[arc]
             weight = times.mean[link] + multiplier * times.variance[link]
-            size = _reach(searcher, size, arcs.head[arc], here + weight, int64(arc), multiplier)
+            size = reach(searcher, size, arcs.head[arc], here + weight, int64(arc), multiplier)
             for end in range(len(destination.links) if can_end else 0):
                 if destination.links[end] == link:
                     total = here + link_weight(times, link, destination.at[end], multiplier)

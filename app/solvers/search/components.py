@@ -1,7 +1,6 @@
 """Which links can be driven between: the strongly connected parts of the open roads."""
 
-from collections.abc import Iterable
-from functools import lru_cache
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -37,15 +36,21 @@ class Components:
         if inner.any():
             firsts = np.unique(self._labels, return_index=True)[1][large]
             self.to_main, self.from_main = self._leading_to(firsts), self._led_to(firsts)
-        self._kept = lru_cache(maxsize=8)(lambda reach, vertices: reach(vertices))
+        self._kept: dict[object, Bools] = {}
 
     def before(self, link: int) -> Bools:
         """The links that lead to this one."""
-        return self._kept(self._leading_to, tuple(self._tail[self._link == link].tolist()))
+        return self._remembered(self._leading_to, tuple(self._tail[self._link == link].tolist()))
 
     def after(self, link: int) -> Bools:
         """The links that this one leads to."""
-        return self._kept(self._led_to, (int(self._link_vertex[link]),))
+        return self._remembered(self._led_to, (int(self._link_vertex[link]),))
+
+    def _remembered(self, reach: Callable[[Iterable[int]], Bools], vertices: tuple[int, ...]) -> Bools:
+        kept = self._kept = self._kept if len(self._kept) < 16 else {}
+        if (key := (reach.__name__, vertices)) not in kept:
+            kept[key] = reach(vertices)
+        return kept[key]
 
     def _leading_to(self, vertices: Iterable[int]) -> Bools:
         return self.open & _reached(self._backwards, vertices)[self._link_vertex]
@@ -65,4 +70,5 @@ def _reached(matrix: csr_array, vertices: Iterable[int]) -> Bools:
 
 
 def components(network: Network) -> Components:
-    return network.derived("components", lambda: Components(network))
+    closes_alike = network.base and network.links.closed is network.base.links.closed
+    return (network.lasting if closes_alike else network.derived)("components", lambda: Components(network))

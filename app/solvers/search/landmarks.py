@@ -34,6 +34,9 @@ class Landmarks(NamedTuple):
     table: Ints  # without rows where there are no landmarks
     unit: Floats
 
+    def scaled(self, mean_ratio: float, variance_ratio: float) -> "Landmarks":
+        return Landmarks(self.table, self.unit * (mean_ratio, variance_ratio))
+
 
 @intrinsic  # type: ignore[untyped-decorator]
 def largest_difference(_typing: Any, row: Any, target: Any) -> Any:

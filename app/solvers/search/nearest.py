@@ -41,7 +41,7 @@ class Hit(NamedTuple):
 
 
 def segment_index(network: Network) -> Index:
-    return network.derived("segment index", lambda: _build(network))
+    return network.lasting("segment index", lambda: _build(network))
 
 
 def _spread_bits(values: Ints) -> Ints:

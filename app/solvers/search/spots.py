@@ -86,7 +86,9 @@ def at_street_node(network: Network, node_id: int) -> Spot | None:
 
 class Snapper:
     def __init__(self, network: Network) -> None:
-        self.network, self.index, self.parts = network, segment_index(network), components(network)
+        # It holds no reference to the network, which would keep replaced versions until the next collection.
+        self.index, self.parts, self._links = segment_index(network), components(network), network.links
+        self._is_barrier = ~network.nodes.through if network.streets else np.zeros(len(network.nodes), bool)
         self._places, self._lengths = topology(network), measures(network).length
         self._on_earth = network.conventions.coordinates == "lonlat"
         self._unit = _METRES_A_DEGREE if self._on_earth else 1.0
@@ -108,13 +110,13 @@ class Snapper:
         hits = self.hits(point, self.parts.open if allowed is None else allowed, _MOST_TIES, _SAME)
         if not hits:
             return None
-        links, (_, link, at, x, y) = self.network.links, hits[0]
+        links, (_, link, at, x, y) = self._links, hits[0]
         found = point, (x, y), self.distance(point, x, y), link
         tail, head = links.tail.item(link), links.head.item(link)
         if min(at, 1 - at) * self._lengths.item(link) < _SAME and point.tolerance >= 180:
             node = tail if at < 0.5 else head
             # A barrier has two sides, and the point is on this link's.
-            if self.network.nodes.through[node] or not self.network.streets:
+            if not self._is_barrier[node]:
                 return Spot(self._places.leaving(node), self._places.reaching(node), node, *found)
         # The same road the other way, and any link that lies on top of it.
         shares = {link: at}

@@ -9,10 +9,12 @@ from scipy.special import ndtri
 from app.arrays import Bools, Floats, Ints, expand, offsets
 from app.errors import Refusal
 from app.networks.graph import Place
-from app.networks.times import Times
+from app.networks.network import Network
+from app.networks.times import Times, snapshot
 from app.solvers.budget import Budget, clock
 from app.solvers.compiled import int64, kernel
 from app.solvers.distributions import log_variance
+from app.solvers.reliable.observed_days import link_days
 from app.solvers.search.alternatives import appended, penalised
 from app.solvers.search.astar import SCANNED, Searcher, Trip, aim, shortest
 from app.solvers.search.one_to_many import Places, joined, route_in_tree, trip_to, weigh
@@ -112,8 +114,23 @@ def _shares(paths: Paths, stops: list[Spot], link_count: int) -> Floats:
     return np.maximum(shares, 0.0)
 
 
-def path_times(paths: Paths, stops: list[Spot], times: Times, scenario_count: int, seed: int) -> tuple[Floats, Floats]:
-    """Each path's mean, and its time in each scenario. Paths that share a link share its draws."""
+class PathTimes(NamedTuple):
+    mean: Floats
+    scenarios: Floats  # by path and scenario
+    observed: bool
+
+
+def path_times(
+    paths: Paths,
+    stops: list[Spot],
+    network: Network,
+    clock_time: float | None,
+    scenario_count: int,
+    most: int,
+    seed: int,
+) -> PathTimes:
+    """Paths that share a link share its days: the observed ones if there are enough, up to the `most` latest."""
+    times = snapshot(network, clock_time).times
     shares, used = _shares(paths, stops, len(times.mean)), np.zeros(len(times.mean), bool)
     used[paths.links] = True
     links, column, in_part = np.flatnonzero(used), (np.cumsum(used) - 1)[paths.links], shares < 1
@@ -121,7 +138,17 @@ def path_times(paths: Paths, stops: list[Spot], times: Times, scenario_count: in
     column[in_part] = len(links) + which
     links, shares = np.append(links, parts.real.astype(np.int64)), np.append(np.ones(len(links)), parts.imag)
     uses = csr_array((np.ones(len(column)), column, paths.start), (len(paths.leg), len(links)))
-    return uses @ (shares * times.mean[links]), uses @ link_times(links, shares, times, scenario_count, seed)
+    mean, std = shares * times.mean[links], shares * np.sqrt(times.variance[links])
+    observations = network.observations if len(links) else None
+    days = observations and link_days(network, observations, links, clock_time).covering(
+        std * np.bincount(column, minlength=len(links))
+    )
+    if not days:
+        return PathTimes(uses @ mean, uses @ link_times(links, shares, times, scenario_count, seed), False)
+    latest = np.argsort(days.day, kind="stable")[-most:]
+    seen = np.maximum(mean + std * days.excess[latest], 0.0).T
+    drawn = link_times(links, shares, times, len(latest), seed)
+    return PathTimes(uses @ mean, uses @ np.where(days.seen[latest].T > 0, seen, drawn), True)
 
 
 def link_times(links: Ints, shares: Floats, times: Times, scenario_count: int, seed: int) -> Floats:

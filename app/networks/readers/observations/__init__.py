@@ -1,0 +1,1 @@
+"""Logs of travel times: CSV files too large to hold as text."""

@@ -1,0 +1,67 @@
+"""A large file as blocks of whole lines in UTF-8."""
+
+import codecs
+import gzip
+import zlib
+from collections.abc import Iterator
+from typing import IO
+
+from app.errors import Refusal, quoted
+from app.settings import Settings
+from app.text import marked_encoding, undecodable
+
+_BLOCK_BYTES = 2**24
+
+
+def text_blocks(stream: IO[bytes], name: str, encoding: str | None, limits: Settings) -> Iterator[tuple[int, bytes]]:
+    """Each with the number of its first line. The stream may be gzipped."""
+    rest, line = b"", 1
+    for data in _decoded(_unpacked(stream, name, limits), name, encoding):
+        data = rest + data
+        if b"\r" in data and b"\n" not in data:
+            data = data.replace(b"\r", b"\n")
+        end = data.rfind(b"\n") + 1
+        if len(data) - end > _BLOCK_BYTES:
+            raise Refusal("malformed", "This line has no end, so the file is no table.", {"file": name, "line": line})
+        block, rest = data[:end], data[end:]
+        if block:
+            yield line, block
+            line += block.count(b"\n")
+    if rest.strip(b"\x1a \r"):
+        yield line, rest + b"\n"
+
+
+def _unpacked(stream: IO[bytes], name: str, limits: Settings) -> Iterator[bytes]:
+    is_packed, total = stream.read(2) == b"\x1f\x8b", 0
+    stream.seek(0)
+    source = gzip.GzipFile(fileobj=stream, mode="rb") if is_packed else stream
+    try:
+        while data := source.read(_BLOCK_BYTES):
+            total += len(data) * is_packed
+            limits.check("max_unpacked_bytes", total, "bytes once unpacked", {"file": name})
+            yield data
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise Refusal("malformed", f"The archive is damaged or cut short ({error}).", {"file": name}) from None
+
+
+def _decoded(pieces: Iterator[bytes], name: str, encoding: str | None) -> Iterator[bytes]:
+    decoder, lines = None, 0
+    for data in pieces:
+        if decoder is None:
+            encoding = marked_encoding(data) or encoding
+            try:
+                b"a".decode(encoding or "utf-8", "ignore")  # refuses the codecs that are not for text
+                decoder = codecs.getincrementaldecoder(encoding or "utf-8")()
+            except (LookupError, ValueError):
+                raise Refusal(
+                    "invalid", f"{quoted(encoding)} is not a known encoding.", {"parameter": "encoding"}
+                ) from None
+        try:
+            is_plain = encoding is None and data.isascii() and not decoder.getstate()[0]
+            text = data if is_plain else decoder.decode(data).encode(errors="replace")
+        except UnicodeDecodeError as error:
+            raise undecodable(error, name, encoding, lines) from None
+        except UnicodeError as error:
+            raise Refusal("malformed", f"This is not {encoding} text: {error}.", {"file": name}) from None
+        lines += text.count(b"\n")
+        yield text

@@ -1,0 +1,1 @@
+"""Reliable paths when links' times are correlated."""

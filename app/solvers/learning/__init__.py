@@ -1,0 +1,1 @@
+"""Learning means, spreads, profiles and correlation from observed travel times."""
