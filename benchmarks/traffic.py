@@ -2,6 +2,7 @@
 
 import os
 import statistics
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -118,31 +119,30 @@ def live():
 
 
 def log():
-    """Ten million rows: Chicago's links at random quarter hours of 60 days, with a factor for the day."""
+    """Ten million rows on Chicago, with a factor for the day."""
     rng, count = np.random.default_rng(0), 10_000_000
-    quarter = np.sort(rng.integers(0, 60 * 96, count))
-    table = {
-        "link": rng.integers(1, 39_019, count),
-        "time": np.datetime64("2030-01-07T00:00:00") + 900 * quarter,
-        "travel_time": np.round(rng.lognormal(0, 0.2, count) * rng.lognormal(0, 0.1, 60)[quarter // 96], 3),
-    }
-    with tempfile.TemporaryDirectory() as folder, RunningService(folder) as service:
-        path, spec, times = Path(folder) / "log.csv", chicago(), []
-        csv.write_csv(pa.table(table), path)
-        del table
-        for _ in range(2):
-            service.http.put("/v1/networks/chicago", json=spec)
-            command = (
-                f"curl -sf --noproxy '*' -o /dev/null -X POST -T {path} {service.url}/v1/networks/chicago/observations"
+    every_five_minutes = np.arange(count) % 1200 + 1, np.arange(count) // 1200 * 300
+    scattered = rng.integers(1, 39_019, count), np.sort(rng.integers(0, 60 * 96, count)) * 900
+    for name, (link, second) in (
+        ("1,200 links every 5 minutes", every_five_minutes),
+        ("scattered over all links", scattered),
+    ):
+        times = np.round(rng.lognormal(0, 0.2, count) * rng.lognormal(0, 0.1, 60)[second // 86_400], 3)
+        with tempfile.TemporaryDirectory() as folder, RunningService(folder) as service:
+            path, url = Path(folder) / "log.csv", f"{service.url}/v1/networks/chicago/observations"
+            csv.write_csv(
+                pa.table({"link": link, "time": np.datetime64("2030-01-07T00:00:00") + second, "travel_time": times}),
+                path,
             )
-            times.append(seconds(os.system, command))
-            assert service.http.get("/v1/networks/chicago").json()["version"] == 2 * len(times)
-            peak = peak_gigabytes(service.process.pid) if len(times) == 1 else peak  # noqa: F821
-        bare = min(seconds(csv.read_csv, path) for _ in range(3))
-    report(
-        "10 million rows over HTTP, against a bare pyarrow read", min(times) / bare, "×", "≤ 5", f"{min(times):.1f} s"
-    )
-    report("peak memory for that", peak, " GB", "≤ 1.5")
+            os.sync()
+            service.http.put("/v1/networks/chicago", json=chicago())
+            command = ["curl", "-sf", "--noproxy", "*", "-X", "POST", "-T", path, url]
+            mine = seconds(subprocess.run, command, check=True, capture_output=True)
+            peak, bare = peak_gigabytes(service.process.pid), min(seconds(csv.read_csv, path) for _ in range(3))
+        report(
+            f"10 million rows, {name}, against a bare pyarrow read", mine / bare, "×", "≤ 5", f"{mine:.1f} s over HTTP"
+        )
+        report("peak memory for that", peak, " GB", "≤ 1.5")
 
 
 if __name__ == "__main__":

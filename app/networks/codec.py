@@ -24,6 +24,8 @@ _TABLES: dict[str, type[model.Table]] = {
     "turn_bans": model.TurnBans,
     "demand": model.Demand,
 }
+# From this length on, a column is worth looking through for one usual value.
+_LONG = 100_000
 
 
 def pack_array(values: np.ndarray) -> bytes:
@@ -41,11 +43,45 @@ def _repeated(data: bytes) -> np.ndarray:
     return np.broadcast_to(value, int(count))
 
 
+def _mostly_same(values: np.ndarray) -> bytes | None:
+    """The count and the usual value, then the other values and their positions. None unless that is much smaller."""
+    sample = values[:: len(values) // 1000]
+    usual = np.sort(sample)[len(sample) // 2]
+    if np.mean(sample == usual) < 0.8:
+        return None
+    others = np.flatnonzero(values != usual)
+    return msgspec.msgpack.encode([len(values), pack_array(np.append(values[others], usual)), pack_array(others)])
+
+
+def _spread(data: bytes) -> np.ndarray:
+    count, *arrays = msgspec.msgpack.decode(data)
+    values, positions = map(unpack_array, arrays)
+    column = np.full(count, values[-1])
+    column[positions] = values[:-1]
+    return column
+
+
+def _steps(values: np.ndarray) -> bytes:
+    """For rising keys: each step in 16 bits, and the few larger ones apart."""
+    steps = np.diff(values, prepend=0)
+    large = np.flatnonzero(steps >> 16)
+    return msgspec.msgpack.encode([pack_array(part) for part in (steps.astype(np.uint16), large, steps[large])])
+
+
+def _climbed(data: bytes) -> np.ndarray:
+    small, large, sizes = map(unpack_array, msgspec.msgpack.decode(data))
+    steps = small.astype(np.int64)
+    steps[large] = sizes
+    return np.cumsum(steps, out=steps)
+
+
 _DECODERS: dict[str, Callable[[bytes], Any]] = {
     "json": msgspec.json.decode,
     "npy": unpack_array,
     "numbered": lambda data: model.Numbered(int(data)),
     "repeated": _repeated,
+    "mostly": _spread,
+    "steps": _climbed,
 }
 
 
@@ -71,6 +107,10 @@ def encode(network: model.Network) -> Iterator[tuple[str, bytes]]:
                 yield f"{key}.json", msgspec.json.encode(value)
             elif value.strides == (0,) and len(value):
                 yield f"{key}.repeated", pack_array(np.array([value[0], len(value)]))
+            elif key == "observations.key":
+                yield f"{key}.steps", _steps(value)
+            elif value.ndim == 1 and len(value) > _LONG and (data := _mostly_same(value)):
+                yield f"{key}.mostly", data
             else:
                 yield f"{key}.npy", pack_array(value)
 

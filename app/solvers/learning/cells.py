@@ -1,12 +1,17 @@
 """Gathering observed rows into cells: one for each link, bucket of the day, and day."""
 
-from typing import NamedTuple
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from app.arrays import Floats, Ints
 from app.networks.observed import DAY_BITS, DAY_SECONDS, LINK_SHIFT
-from app.solvers.compiled import kernel
+from app.solvers.compiled import int64, kernel
+
+_KINDS = (np.int64, np.float32, np.float64, np.float32)
+# Beyond this many cells, their means are kept to seven digits.
+_MANY_CELLS = 1_000_000
 
 
 class Cells(NamedTuple):
@@ -16,6 +21,10 @@ class Cells(NamedTuple):
     rows: Floats
     mean: Floats
     scatter: Floats
+
+    def uniform(self) -> "Cells":
+        """Numba would compile once more for each other kind of column."""
+        return Cells._make(np.require(column, kind, ["C", "W"]) for column, kind in zip(self, _KINDS, strict=True))
 
 
 @kernel
@@ -40,20 +49,6 @@ def fingerprint(link: Ints, seconds: Ints, travel_time: Floats) -> int:
     return total  # type: ignore[return-value]
 
 
-def _order(keys: Ints) -> Ints:
-    """NumPy sorts plain numbers several times faster than it finds their order, so positions ride along if they fit."""
-    bits, day = len(keys).bit_length(), keys & (1 << DAY_BITS) - 1
-    first, span = int(day.min()), int(np.ptp(day)) + 1
-    if ((int(keys.max()) >> DAY_BITS) + 1) * span << bits >= 2**63:
-        return np.argsort(keys, kind="stable")
-    day += (keys >> DAY_BITS) * span - first
-    day <<= bits
-    day |= np.arange(len(keys))
-    day.sort()
-    day &= (1 << bits) - 1
-    return day
-
-
 def gathered(keys: Ints, travel_time: Floats, share: Floats | None) -> Cells:
     """A row for a segment counts by its share of the link. Segments differ from each other without the link
     varying, so a cell that has any shows no scatter, and counts as one row at least."""
@@ -65,28 +60,79 @@ def combined(old: Cells, new: Cells) -> Cells:
 
 
 def _merged(parts: Cells) -> Cells:
-    key, *columns = _merge(_order(parts.key), *parts)
-    # A column of one value then takes no room, here or in the store.
-    rows, mean, scatter = (
-        np.broadcast_to(c[0], len(c)) if c.min() == c.max() and c is not columns[1] else c for c in columns
-    )
-    return Cells(key, rows, mean, scatter)
+    """A counting sort by link, and then each link's few rows in the cache, on two threads."""
+    columns: list[Any]
+    start, *columns = _by_link(*parts.uniform())
+    middle = int(start.searchsorted(start[-1] // 2))
+    with ThreadPoolExecutor(2) as pool:
+        first, second = pool.map(lambda links: _merge(links, *columns), (start[: middle + 1], start[middle:]))
+    size = first + second - start[middle]
+    for column in columns:
+        column[first:size] = column[start[middle] : second]
+    key, rows, mean, scatter = (column[:size] if 2 * size > len(column) else column[:size].copy() for column in columns)
+    return Cells(key, rows, mean.astype(np.float32) if size > _MANY_CELLS else mean, scatter)
 
 
 @kernel
-def _merge(order: Ints, key: Ints, rows: Floats, mean: Floats, scatter: Floats) -> tuple[Ints, Floats, Floats, Floats]:
-    """Chan's update of a mean and its scatter. Empty `rows` are ones, and an empty `scatter` zeros."""
-    size, count, in_part = len(order), 0, False
-    keys, weights, means, scatters = np.empty(size, np.int64), np.zeros(size), np.zeros(size), np.zeros(size)
-    for i in order:
-        if count == 0 or key[i] != keys[count - 1]:
-            keys[count], count, in_part = key[i], count + 1, False
-        weight, cell = rows[i] if len(rows) else 1.0, count - 1
-        step, total = mean[i] - means[cell], weights[cell] + weight
-        added = step * step * weights[cell] * weight / total + (scatter[i] if len(scatter) else 0.0)
-        in_part |= weight < 1
-        scatters[cell] = 0.0 if in_part else scatters[cell] + added
-        weights[cell], means[cell] = total, means[cell] + step * (weight / total)
-    for cell in range(count):
-        weights[cell] = max(weights[cell], 1.0)
-    return keys[:count], weights[:count], means[:count], scatters[:count]
+def _by_link(key: Ints, rows: Floats, mean: Floats, scatter: Floats) -> tuple[Ints, Ints, Floats, Floats, Floats]:
+    """Empty `rows` are ones, and an empty `scatter` zeros."""
+    highest = 0
+    for value in key:
+        highest = max(highest, value >> LINK_SHIFT)
+    start = np.zeros(highest + 2, np.int64)
+    for value in key:
+        start[value >> LINK_SHIFT] += 1
+    for link in range(1, len(start)):
+        start[link] += start[link - 1]
+    keys, means = np.empty(len(key), np.int64), np.empty(len(key))
+    weights, scatters = np.ones(len(key), np.float32), np.zeros(len(key), np.float32)
+    for i in range(len(key) - 1, -1, -1):
+        at = start[key[i] >> LINK_SHIFT] = start[key[i] >> LINK_SHIFT] - 1
+        keys[at], means[at] = key[i], mean[i]
+        if len(rows):
+            weights[at] = rows[i]
+        if len(scatter):
+            scatters[at] = scatter[i]
+    return start, keys, weights, means, scatters
+
+
+@kernel
+def _order(key: Ints) -> Ints:
+    """Of one link's keys: a radix sort, a byte at a time, that passes over the digits which are in order already."""
+    order, other, counts = np.arange(len(key)), np.empty(len(key), np.int64), np.empty(257, np.int64)
+    for shift in range(0, LINK_SHIFT, 8):
+        mask, is_sorted = (1 << max(shift + 8, DAY_BITS)) - 1, True
+        for i in range(1, len(key)):
+            is_sorted &= key[order[i - 1]] & mask <= key[order[i]] & mask
+        if not is_sorted:
+            for digit in range(257):
+                counts[digit] = 0
+            for value in key:
+                counts[(value >> shift & 255) + 1] += 1
+            for digit in range(256):
+                counts[digit + 1] += counts[digit]
+            for i in order:
+                other[counts[key[i] >> shift & 255]] = i
+                counts[key[i] >> shift & 255] += 1
+            order, other = other, order
+    return order
+
+
+@kernel
+def _merge(start: Ints, keys: Ints, weights: Floats, means: Floats, scatters: Floats) -> int:
+    """Joins equal keys in place, by Chan's update of a mean and its scatter. Gives where the cells end."""
+    cell, in_part = start[0] - 1, False
+    for link in range(len(start) - 1):
+        own = slice(start[link], start[link + 1])
+        key, rows, mean, scatter = keys[own].copy(), weights[own].copy(), means[own].copy(), scatters[own].copy()
+        last, weight, squares = int64(-1), 0.0, 0.0
+        for i in _order(key):
+            if key[i] != last:
+                cell, last, weight, squares, in_part = cell + 1, int64(key[i]), 0.0, 0.0, False
+                keys[cell], means[cell] = last, 0.0
+            step, total = mean[i] - means[cell], weight + rows[i]
+            in_part |= rows[i] < 1
+            squares = 0.0 if in_part else squares + scatter[i] + step * step * weight * rows[i] / total
+            weight, means[cell] = total, means[cell] + step * (rows[i] / total)
+            weights[cell], scatters[cell] = max(total, 1.0), squares
+    return int(cell + 1)

@@ -30,8 +30,7 @@ def _bucket(key: int, buckets: int, days: int) -> int:
 
 def statistics(cells: Cells, start: Ints, buckets: int, days: int) -> Statistics:
     """Link i has the cells `start[i]:start[i + 1]`. The period has `days` of `buckets` each."""
-    # Numba would compile once more for each kind of read-only or repeated column.
-    cells = Cells._make(np.require(column, requirements=["C", "W"]) for column in cells)
+    cells = cells.uniform()
     return Statistics(*_statistics(*cells, start, buckets, days))
 
 

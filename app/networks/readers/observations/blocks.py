@@ -6,27 +6,35 @@ import zlib
 from collections.abc import Iterator
 from typing import IO
 
+import numpy as np
+
 from app.errors import Refusal, quoted
 from app.settings import Settings
 from app.text import marked_encoding, undecodable
 
-_BLOCK_BYTES = 2**24
+_BLOCK_BYTES = 2**23
+# The first block is read several times, for the file's habits.
+_FIRST_BYTES = 2**17
+
+
+def _line_count(data: bytes) -> int:
+    """Several times faster than `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
 
 
 def text_blocks(stream: IO[bytes], name: str, encoding: str | None, limits: Settings) -> Iterator[tuple[int, bytes]]:
     """Each with the number of its first line. The stream may be gzipped."""
     rest, line = b"", 1
     for data in _decoded(_unpacked(stream, name, limits), name, encoding):
-        data = rest + data
-        if b"\r" in data and b"\n" not in data:
+        if b"\n" not in data and b"\r" in data[:-1]:
             data = data.replace(b"\r", b"\n")
         end = data.rfind(b"\n") + 1
-        if len(data) - end > _BLOCK_BYTES:
+        if len(rest) > _BLOCK_BYTES:
             raise Refusal("malformed", "This line has no end, so the file is no table.", {"file": name, "line": line})
-        block, rest = data[:end], data[end:]
+        block, rest = (b"".join((rest, memoryview(data)[:end])), data[end:]) if end else (b"", rest + data)
         if block:
             yield line, block
-            line += block.count(b"\n")
+            line += _line_count(block)
     if rest.strip(b"\x1a \r"):
         yield line, rest + b"\n"
 
@@ -35,8 +43,10 @@ def _unpacked(stream: IO[bytes], name: str, limits: Settings) -> Iterator[bytes]
     is_packed, total = stream.read(2) == b"\x1f\x8b", 0
     stream.seek(0)
     source = gzip.GzipFile(fileobj=stream, mode="rb") if is_packed else stream
+    size = _FIRST_BYTES
     try:
-        while data := source.read(_BLOCK_BYTES):
+        while data := source.read(size):
+            size = _BLOCK_BYTES
             total += len(data) * is_packed
             limits.check("max_unpacked_bytes", total, "bytes once unpacked", {"file": name})
             yield data
@@ -63,5 +73,5 @@ def _decoded(pieces: Iterator[bytes], name: str, encoding: str | None) -> Iterat
             raise undecodable(error, name, encoding, lines) from None
         except UnicodeError as error:
             raise Refusal("malformed", f"This is not {encoding} text: {error}.", {"file": name}) from None
-        lines += text.count(b"\n")
+        lines += _line_count(text)
         yield text

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from itertools import chain
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -65,7 +65,7 @@ class Log:
         self.notices: list[Notice] = []
         self.tallies = Tallies(Tally(), Tally(), Tally())
         first = next(self._open(), (1, b""))[1]
-        head = File(name, b"".join(first[:200_000].decode(errors="ignore").encode().splitlines(True)[:30]))
+        head = File(name, b"".join(first.splitlines(True)[:30]))
         self._columns = read_columns(head, options, network.conventions, self.notices)
         self._mark = options.decimal or self._find(self._columns.value, self._shown_mark)
         self._clock = Clock(network.conventions, options.dates or self._find(self._columns.when[0], _shown_order))
@@ -83,9 +83,8 @@ class Log:
         return decimal_mark(["\n".join(texts)], None if self._columns.header.delimiter == ";" else "point") or "either"
 
     def _find(self, column: int, shown_by: Callable[[list[str]], str | None]) -> str | None:
-        """A habit of the file. Only if its first rows can be read `either` way is the rest searched."""
-        starts = (block[: block.find(b"\n", 50_000) + 1 or None] for _, block in islice(self._blocks(), 1))
-        for block in chain(list(starts), (block for _, block in self._blocks())):
+        """A habit of the file. The search goes on while its rows can be read `either` way."""
+        for _, block in self._blocks():
             texts = self._parse(block, {column: _CODED})[0].column(0).combine_chunks().dictionary.to_pylist()
             if (found := shown_by([text.strip() for text in texts])) != "either":
                 return found
@@ -179,7 +178,9 @@ class Log:
 
     def _table(self, first_line: int, block: bytes) -> tuple[pa.Table, list[Any]]:
         columns = self._columns
-        kinds = dict.fromkeys((*columns.ends, *columns.when), _CODED)
+        kinds = dict.fromkeys(columns.when, _CODED) | dict.fromkeys(
+            columns.ends, _CODED if columns.ends[1:] else pa.string()
+        )
         with suppress(pa.ArrowInvalid):
             if self._mark == "point":
                 return self._parse(block, kinds | {columns.value: pa.float64()})
@@ -217,8 +218,12 @@ class Log:
         """Each row's link or -1, the share of it that the row is about, and whether several links match."""
         network, count = self._network, len(cells[0])
         if len(cells) == 1:
-            link = _by_row(cells[0], lambda names: positions_of(names.to_pylist(), network.links.positions))
-            return link.astype(np.int32), np.broadcast_to(1.0, count), np.zeros(count, bool)
+            ids = network.lasting("arrow link ids", lambda: pa.array(network.links.ids[:], pa.string()))
+            link = pc.index_in(cells[0], ids).fill_null(-1).to_numpy().copy()
+            missed = np.flatnonzero(link < 0)
+            loose = cells[0].take(missed).dictionary_encode()
+            link[missed] = _by_row(loose, lambda names: positions_of(names.to_pylist(), network.links.positions))
+            return link, np.broadcast_to(1.0, count), np.zeros(count, bool)
         pairs = pair_index(network)
         row, found, slot = pairs.match(*(_by_row(end, lambda names: pairs.nodes(names.to_pylist())) for end in cells))
         link, share = np.full(count, -1, np.int32), np.ones(count)
