@@ -4,6 +4,8 @@ x-surefoot: &surefoot
   restart: unless-stopped
   environment:
     SUREFOOT_REDIS_URL: redis://redis:6379/0
+    SUREFOOT_API_KEYS: ${SUREFOOT_API_KEYS:-}
+    SUREFOOT_ALLOWED_HOSTS: localhost
   depends_on:
     redis:
       condition: service_healthy
@@ -11,7 +13,8 @@ x-surefoot: &surefoot
 services:
   api:
     <<: *surefoot
-    command: [serve, --workers, "0"]
+    # The port is published on loopback alone. Set SUREFOOT_API_KEYS before you widen that.
+    command: [serve, --workers, "0", --insecure]
     ports:
       - "127.0.0.1:8000:8000"
 
@@ -21,6 +24,12 @@ services:
     command: [worker]
     deploy:
       replicas: 2
+    healthcheck:
+      disable: true
+
+  express:
+    <<: *surefoot
+    command: [worker, --express]
     healthcheck:
       disable: true
 

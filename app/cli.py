@@ -29,19 +29,29 @@ def serve(
     workers: Annotated[int | None, typer.Option(help="How many workers to run; 2 by default.")] = None,
     redis_url: Annotated[str | None, typer.Option(help="Use this Redis instead of the embedded server.")] = None,
     demo: Annotated[bool | None, typer.Option("--demo/--no-demo", help="Store a small city as `demo`.")] = None,
+    insecure: Annotated[bool | None, typer.Option("--insecure", help="Listen beyond loopback without keys.")] = None,
 ) -> None:
     """Start the API, its storage and its workers."""
     from app.runtime.serve import run_service
 
-    run_service(_settings(port=port, host=host, data_dir=data_dir, workers=workers, redis_url=redis_url, demo=demo))
+    run_service(
+        _settings(
+            port=port, host=host, data_dir=data_dir, workers=workers, redis_url=redis_url, demo=demo, insecure=insecure
+        )
+    )
 
 
 @cli.command()
-def worker(redis_url: Annotated[str | None, typer.Option(help="The Redis that the service uses.")] = None) -> None:
+def worker(
+    redis_url: Annotated[str | None, typer.Option(help="The Redis that the service uses.")] = None,
+    express: Annotated[
+        bool, typer.Option("--express", help="Only try jobs briefly, so that short ones need not wait.")
+    ] = False,
+) -> None:
     """Add one worker to a running service."""
     from app.runtime.serve import run_worker
 
-    run_worker(_settings(redis_url=redis_url))
+    run_worker(_settings(redis_url=redis_url), express)
 
 
 def _settings(**flags: Any) -> "Settings":

@@ -8,6 +8,8 @@ from typing import Any
 
 STATUS_BY_CODE = {
     "malformed": 400,
+    "unauthorized": 401,
+    "forbidden": 403,
     "not_found": 404,
     "unknown_job": 404,
     "unknown_network": 404,
@@ -26,6 +28,7 @@ STATUS_BY_CODE = {
     "time_limit": 422,
     "unknown_link": 422,
     "unknown_node": 422,
+    "busy": 429,
     "internal": 500,
     "worker_lost": 500,
     "unavailable": 503,

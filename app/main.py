@@ -7,7 +7,7 @@ import logging
 import threading
 import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from importlib.metadata import metadata
 
 from fastapi import FastAPI
@@ -16,15 +16,18 @@ from fastapi_offline import FastAPIOffline
 from redis import RedisError
 
 from app.api import health, jobs, networks, osrm, solves, traffic
+from app.api.access import Gate
 from app.api.errors import handle_errors
+from app.api.front_door import FrontDoor
 from app.api.openapi import complete_openapi
 from app.api.state import State
+from app.errors import Refusal
 from app.networks.demo import demo_city
 from app.networks.readers.files import File
 from app.problems.registry import PROBLEMS, warm_up
 from app.problems.service import Service
 from app.problems.upload import Upload
-from app.settings import Settings
+from app.settings import Settings, listed
 from schemas.networks import NetworkSpec
 from schemas.traffic import LinkChanges
 
@@ -54,8 +57,9 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     for routes in (health, solves, networks, traffic, jobs, osrm):
         app.include_router(routes.router)
     handle_errors(app)
-    if origins := state.service.settings.cors_origins.replace(",", " ").split():
-        exposed = ["Location", "Content-Location", "Link", "Retry-After"]
+    app.add_middleware(FrontDoor, Gate(state.service.settings), state.metrics)
+    if origins := listed(state.service.settings.cors_origins):
+        exposed = ["Location", "Content-Location", "Link", "Retry-After", "X-Request-Id"]
         app.add_middleware(CORSMiddleware, origins, allow_methods=["*"], allow_headers=["*"], expose_headers=exposed)
     complete_openapi(app, [NetworkSpec, LinkChanges, *(problem.request_type for problem in PROBLEMS.values())])
     return app
@@ -66,6 +70,9 @@ def _start(state: State, loop: asyncio.AbstractEventLoop) -> None:
         try:
             Upload("demo", {}, [File("demo", json.dumps(demo_city()).encode())]).store(state.service)
             break
+        except Refusal as error:
+            log.error("The demo network was not stored: %s", error)
+            break
         except RedisError as error:
             log.warning("Waiting for Redis to store the demo network: %s", error)
             time.sleep(1)
@@ -75,3 +82,7 @@ def _start(state: State, loop: asyncio.AbstractEventLoop) -> None:
     gc.collect()
     gc.freeze()
     state.started = True
+    while not state.stopping:
+        with suppress(RedisError):
+            state.service.attempts.recover()
+        time.sleep(1)

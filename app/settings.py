@@ -1,11 +1,26 @@
 """Settings, each of which is also a SUREFOOT_… environment variable."""
 
+import ipaddress
+from functools import lru_cache
 from pathlib import Path
+from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, SecretStr
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from app.errors import Refusal, Where
+
+
+def listed(text: str) -> list[str]:
+    return text.replace(",", " ").split()
+
+
+@lru_cache(64)
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.removesuffix(".").rpartition(".")[2] == "localhost"
 
 
 class Settings(BaseSettings):
@@ -21,7 +36,20 @@ class Settings(BaseSettings):
     cached_networks: int = Field(8, ge=1)
     snap_radius: float = Field(1000, ge=0)
     default_network: str | None = None
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    express_seconds: float = Field(3, ge=0, le=3600)
+
+    api_keys: SecretStr = SecretStr("")
+    query_keys: SecretStr = SecretStr("")
+    insecure: bool = False
+    allowed_hosts: str = ""
     cors_origins: str = ""
+
+    max_queued_jobs: int = Field(1000, ge=1)
+    max_direct_solves: int = Field(64, ge=1)
+    max_job_bytes: int = Field(8 * 2**30, ge=1)
+    min_free_disk_bytes: int = Field(2**26, ge=0)
+    max_json_depth: int = Field(32, ge=1, le=200)
 
     max_body_bytes: int = Field(256 * 2**20, ge=1)
     max_upload_bytes: int = Field(2**30, ge=1)
@@ -52,5 +80,6 @@ class Settings(BaseSettings):
             raise Refusal("too_large", detail, where)
 
     def environment(self) -> dict[str, str]:
-        """The same settings, for a child process."""
-        return {f"SUREFOOT_{name.upper()}": str(value) for name, value in self if value is not None}
+        """The same settings, for a child process. It needs no keys."""
+        values = {name: "" if isinstance(value, SecretStr) else value for name, value in self if value is not None}
+        return {f"SUREFOOT_{name.upper()}": str(value) for name, value in values.items()}

@@ -1,14 +1,17 @@
 """Parsing input into a schema, with errors that name the place and the cause."""
 
 import gc
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache, partial
+from itertools import accumulate
 from typing import Any, TypeVar
 
 import msgspec
 from pydantic import BaseModel, ValidationError
 
 from app.errors import Refusal, Where, did_you_mean, quoted
+from app.settings import Settings
 from app.text import to_utf8
 
 M = TypeVar("M", bound=BaseModel)
@@ -27,6 +30,15 @@ def in_body(location: Location) -> Where:
 
 def in_query(location: Location) -> Where:
     return {"parameter": str(location[0])}
+
+
+def check_depth(body: bytes, limits: Settings) -> None:
+    """Only the start is looked at. Further on, the parser's own limit of 200 holds."""
+    start = body[:20_000]
+    if start.count(b"[") + start.count(b"{") > limits.max_json_depth:
+        brackets = re.sub(rb'"(?:[^"\\]|\\.)*+"?|[^][{}"]+', b"", start)
+        depth = max(accumulate(1 if bracket in b"[{" else -1 for bracket in brackets), default=0)
+        limits.check("max_json_depth", depth, "levels of nested JSON", {"pointer": ""})
 
 
 def parse_json(model: type[M], body: bytes, where: Callable[[Location], Where] = in_body) -> M:

@@ -5,6 +5,10 @@ from functools import cache
 from app.problems.running import run_job
 from app.problems.service import Service
 from app.settings import Settings
+from app.store.attempts import Lease
+
+# The worker takes it just before it forks.
+current: Lease | None = None
 
 
 @cache
@@ -15,4 +19,5 @@ def service() -> Service:
 
 
 def run(job_id: str, part: int) -> None:
-    run_job(service(), job_id, part)
+    if current and current[:2] == (job_id, part):
+        run_job(service(), current)

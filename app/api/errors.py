@@ -1,5 +1,6 @@
 """Every failure as a problem document."""
 
+import errno
 import json
 from typing import Any
 
@@ -14,11 +15,11 @@ from app.store.connection import refusal_for_redis
 from app.validation import refusal_for
 
 PROBLEM_JSON = "application/problem+json"
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "1"}}
 
 
 def problem_response(document: dict[str, Any]) -> Response:
-    headers = {"Retry-After": "1"} if document["status"] in (429, 503) else None
-    return Response(json.dumps(document), document["status"], headers, PROBLEM_JSON)
+    return Response(json.dumps(document), document["status"], _HEADERS.get(document["status"]), PROBLEM_JSON)
 
 
 def _refusal(request: Request, error: Exception) -> Refusal:
@@ -37,6 +38,8 @@ def _refusal(request: Request, error: Exception) -> Refusal:
             return Refusal("malformed", str(error.detail))
         case ClientDisconnect():
             return Refusal("malformed", "The client left before its body was complete.")
+        case OSError(errno=errno.ENOSPC | errno.EDQUOT):
+            return Refusal("storage_full", "The disk that holds temporary files is full.")
         case MemoryError():
             return Refusal("memory_limit", "The request needs more memory than the service has.")
     return Refusal("internal", "The request met a bug in Surefoot. The service's log has the details.")

@@ -1,7 +1,7 @@
 """Whether the service lives, and whether it is ready."""
 
-from fastapi import APIRouter, Request
-from fastapi.responses import RedirectResponse
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse, RedirectResponse
 
 from app.api.state import State, state_of
 from app.errors import Refusal
@@ -10,7 +10,7 @@ router = APIRouter(tags=["health"])
 
 
 def check_ready(state: State) -> None:
-    has_worker = state.service.jobs.has_worker()
+    has_worker = state.service.jobs.workers_alive()
     if not state.started:
         raise Refusal("unavailable", "The solvers are warming up. The first start compiles them, which takes longer.")
     if not has_worker:
@@ -26,6 +26,11 @@ async def healthz() -> dict[str, str]:
 def readyz(request: Request) -> dict[str, str]:
     check_ready(state_of(request))
     return {"status": "ready"}
+
+
+@router.get("/metrics", summary="Prometheus metrics", response_class=PlainTextResponse)
+def metrics(request: Request) -> Response:
+    return Response(state_of(request).metrics.text(), media_type="text/plain; version=0.0.4; charset=utf-8")
 
 
 @router.get("/", include_in_schema=False)

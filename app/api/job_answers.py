@@ -8,6 +8,7 @@ from contextlib import aclosing, suppress
 
 import msgspec
 from fastapi import Response
+from redis import RedisError
 from starlette.concurrency import run_in_threadpool
 
 from app.api.errors import problem_response
@@ -26,13 +27,13 @@ def job_response(job: Job, status: int = 200) -> Response:
     return Response(job.model_dump_json(exclude_unset=True), status, media_type=MEDIA_TYPES["json"])
 
 
-async def follow(state: State, job_id: str, seconds: float = math.inf) -> AsyncGenerator[Job]:
+async def follow(state: State, job_id: str, seconds: float = math.inf, owner: str | None = None) -> AsyncGenerator[Job]:
     """The job as it stands, then at each change and once a second, until it ends or the time is up."""
     stop_at = time.monotonic() + seconds
     with state.events.watch(job_id) as changed:
         while True:
             changed.clear()
-            job = await run_in_threadpool(state.service.jobs.get, job_id)
+            job = await run_in_threadpool(state.service.jobs.get, job_id, owner)
             yield job
             left = stop_at - time.monotonic()
             if job.status in FINAL or left <= 0 or state.stopping:
@@ -41,8 +42,8 @@ async def follow(state: State, job_id: str, seconds: float = math.inf) -> AsyncG
                 await asyncio.wait_for(changed.wait(), min(left, _POLL_SECONDS))
 
 
-async def wait_for(state: State, job_id: str, seconds: float) -> Job:
-    async with aclosing(follow(state, job_id, seconds)) as changes:
+async def wait_for(state: State, job_id: str, seconds: float, owner: str | None = None) -> Job:
+    async with aclosing(follow(state, job_id, seconds, owner)) as changes:
         async for job in changes:
             latest = job
     return latest
@@ -50,7 +51,9 @@ async def wait_for(state: State, job_id: str, seconds: float) -> Job:
 
 async def accepted(state: State, job: Job, preferred: Preferences) -> Response:
     if preferred.wait:
-        job = await wait_for(state, job.id, preferred.wait)
+        # The job is stored, so its id must reach the client even if Redis has gone since.
+        with suppress(RedisError):
+            job = await wait_for(state, job.id, preferred.wait)
     if preferred.wait and job.status in FINAL:
         response = await run_in_threadpool(result_response, state.service.jobs, job, "json")
         response.headers["Content-Location"] = f"/v1/jobs/{job.id}/result"

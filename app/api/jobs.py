@@ -12,7 +12,7 @@ from starlette.concurrency import run_in_threadpool
 
 from app.api.job_answers import follow, job_response, result_response, wait_for
 from app.api.requests import NO_QUERY, only_query, preferences
-from app.api.state import state_of
+from app.api.state import caller_of, state_of
 from app.errors import Refusal
 from schemas.jobs import Job, JobPage
 
@@ -31,13 +31,13 @@ def list_jobs(
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
     cursor: Annotated[str | None, Query(pattern="^[0-9]{1,15}$", description="A page's `next`.")] = None,
 ) -> JobPage:
-    return state_of(request).service.jobs.page(limit, int(cursor) if cursor else None)
+    return state_of(request).service.jobs.page(limit, int(cursor) if cursor else None, caller_of(request).owner)
 
 
 @router.get("/{id}", summary="A job's status and progress", response_model=Job, dependencies=NO_QUERY)
 async def get_job(id: str, request: Request) -> Response:
     """`Prefer: wait=N` holds the answer until the job ends, for up to N seconds."""
-    return job_response(await wait_for(state_of(request), id, preferences(request).wait or 0))
+    return job_response(await wait_for(state_of(request), id, preferences(request).wait or 0, caller_of(request).owner))
 
 
 @router.get("/{id}/result", summary="A job's result", dependencies=[Depends(only_query("format", "table"))])
@@ -49,7 +49,7 @@ async def get_result(
 ) -> Response:
     """What the job's own route answers directly, or the failed job's problem. It takes `Prefer: wait=N` too."""
     state = state_of(request)
-    job = await wait_for(state, id, preferences(request).wait or 0)
+    job = await wait_for(state, id, preferences(request).wait or 0, caller_of(request).owner)
     return await run_in_threadpool(result_response, state.service.jobs, job, format, table)
 
 
@@ -63,7 +63,7 @@ async def get_result(
 async def job_events(id: str, request: Request) -> Response:
     """Each event's data is the whole job: as it stands, then at each change until it ends."""
     state = state_of(request)
-    first = await run_in_threadpool(state.service.jobs.get, id)
+    first = await run_in_threadpool(state.service.jobs.get, id, caller_of(request).owner)
 
     def event(job: Job) -> str:
         return f"data: {job.model_dump_json(exclude_unset=True)}\n\n"
@@ -86,9 +86,9 @@ async def job_events(id: str, request: Request) -> Response:
 @router.post("/{id}/cancel", summary="Stop a job", response_model=Job, dependencies=NO_QUERY)
 def cancel_job(id: str, request: Request) -> Response:
     """A job that has already ended stays as it is."""
-    return job_response(state_of(request).service.jobs.cancel(id))
+    return job_response(state_of(request).service.jobs.cancel(id, caller_of(request).owner))
 
 
 @router.delete("/{id}", summary="Stop a job and remove it with its result", status_code=204, dependencies=NO_QUERY)
 def delete_job(id: str, request: Request) -> None:
-    state_of(request).service.jobs.delete(id)
+    state_of(request).service.jobs.delete(id, caller_of(request).owner)

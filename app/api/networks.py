@@ -11,7 +11,7 @@ from fastapi.responses import StreamingResponse
 from app.api.job_answers import accepted
 from app.api.openapi import JOB_HEADERS, json_body, query_parameters
 from app.api.requests import NO_QUERY, only_query, preferences, read_files
-from app.api.state import state_of
+from app.api.state import caller_of, signed, state_of
 from app.errors import Refusal
 from app.networks.geometry import link_line
 from app.networks.listing import FLAT_FIELDS, link_rows
@@ -53,7 +53,8 @@ async def put_network(id: str, request: Request) -> Response:
     def submit() -> Job:
         upload.check(service, thoroughly=True)
         order = upload.order()
-        return service.jobs.submit(order, Idempotency.of(key, *order.inputs.values()) if key else None)
+        idempotency = Idempotency.of(caller_of(request).id, key, *order.inputs.values()) if key else None
+        return service.jobs.submit(signed(order, caller_of(request)), idempotency)
 
     def store() -> Response:
         upload.check(service)

@@ -5,10 +5,11 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
 
+from app.api.access import Caller, forbidden
 from app.api.job_answers import accepted
 from app.api.openapi import JOB_HEADERS, json_body, query_parameters
 from app.api.requests import media_type, preferences, read_body, refuse_unknown_query
-from app.api.state import state_of
+from app.api.state import caller_of, signed, state_of
 from app.errors import Refusal, quoted
 from app.problems.base import Problem
 from app.problems.exports import MEDIA_TYPES
@@ -16,7 +17,7 @@ from app.problems.registry import PROBLEMS
 from app.problems.service import Service
 from app.store.jobs import Idempotency, Order
 from app.store.networks import Superseded
-from app.validation import parse_json
+from app.validation import check_depth, parse_json
 from schemas.jobs import Job
 
 
@@ -46,17 +47,22 @@ def _instant_answer(kind: type[Problem[Any]], body: bytes, service: Service) -> 
 
 
 def _answer_or_submit(
-    kind: type[Problem[Any]], body: bytes, service: Service, as_job: bool, key: str | None
+    kind: type[Problem[Any]], body: bytes, service: Service, as_job: bool, key: str | None, caller: Caller
 ) -> Job | bytes:
-    idempotency = Idempotency.of(key, kind.kind.encode(), body) if key else None
+    idempotency = Idempotency.of(caller.id, key, kind.kind.encode(), body) if key else None
     if earlier := service.jobs.replay(idempotency):
         return earlier
     while True:
-        problem = kind.parse(body, service)
+        request = kind.read_request(body)
+        if not caller.may_write and (field := kind.field_that_writes(request)):
+            raise forbidden("store a network", f"/{field}")
+        problem = kind(request, service)
         if not (as_job or problem.is_job):
             return _answer(problem)
+        may_be_short = problem.parts == 1 and (request.time_limit or 0) <= service.settings.express_seconds
+        order = Order(kind.kind, {"request": body}, problem.version, problem.parts, may_be_short)
         try:
-            return service.jobs.submit(Order(kind.kind, {"request": body}, problem.version, problem.parts), idempotency)
+            return service.jobs.submit(signed(order, caller), idempotency)
         except Superseded:
             continue
 
@@ -72,6 +78,7 @@ async def _json_request(kind: type[Problem[Any]], request: Request) -> bytes:
     if may_be_text and b"{" not in body[:1000].lstrip()[:8]:
         return await state_of(request).compute(lambda: kind.body_of_text(body, request.query_params))
     refuse_unknown_query(request)
+    check_depth(body, state_of(request).service.settings)
     return body
 
 
@@ -84,7 +91,9 @@ def _add_route(kind: type[Problem[Any]]) -> None:
         as_job, service = preferred.respond_async, state.service
         answer: Job | bytes | None = None if as_job or key else _instant_answer(kind, body, service)
         if answer is None:
-            answer = await state.compute(lambda: _answer_or_submit(kind, body, service, as_job, key))
+            answer = await state.compute(
+                lambda: _answer_or_submit(kind, body, service, as_job, key, caller_of(request))
+            )
         if isinstance(answer, bytes):
             return Response(answer, media_type=MEDIA_TYPES["json"])
         return await accepted(state, answer, preferred)

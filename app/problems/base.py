@@ -72,6 +72,11 @@ class Problem(ABC, Generic[Q]):
         return False
 
     @classmethod
+    def field_that_writes(cls, request: Q) -> str | None:
+        """The field that asks to change stored networks, if there is one."""
+        return None
+
+    @classmethod
     def body_of_text(cls, text: bytes, query: Mapping[str, str]) -> bytes:
         """The JSON request that a text file and its query stand for."""
         raise Refusal("unsupported_type", "Send application/json.", {"header": "Content-Type"})

@@ -31,10 +31,14 @@ class Equilibrium(AssignmentProblem[EquilibriumRequest, Expectation]):
         "geojson": links_geojson,
     }
 
+    @classmethod
+    def field_that_writes(cls, request: EquilibriumRequest) -> str | None:
+        return "save_as" if request.save_as else None
+
     def check(self) -> None:
         if name := self.request.save_as:
             check_network_id(name, "/save_as")
-            if not self.request.overwrite and self.service.networks.exists(name):
+            if not self.request.overwrite and self.service.networks.is_taken(name, self.service.job_id):
                 raise taken(name)
         elif self.request.overwrite:
             self.warn_unused(["overwrite"], "there is no `save_as`")
@@ -124,5 +128,5 @@ class Equilibrium(AssignmentProblem[EquilibriumRequest, Expectation]):
             base=None,
             notices=(*kept, *notices),
         )
-        summary, _ = self.service.networks.put(name, copy, self.request.overwrite)
+        summary, _ = self.service.networks.put(name, copy, self.request.overwrite, self.service.job_id)
         return {"id": summary.id, "version": summary.version}

@@ -17,7 +17,7 @@ from app.networks.readers.speeds import Speeds, read_speeds
 from app.networks.readers.upload import BODY
 from app.problems.service import Service
 from app.text import to_utf8
-from app.validation import parse_json, parse_query
+from app.validation import check_depth, parse_json, parse_query
 from schemas.common import LARGEST, Caveat
 from schemas.networks import NetworkSummary
 from schemas.traffic import LinkChange, LinkChanges, LiveOptions
@@ -27,6 +27,8 @@ _SHOWN_LINES = 5
 
 def change_links(service: Service, name: str, body: bytes, is_json: bool, query: Mapping[str, str]) -> NetworkSummary:
     options = parse_query(LiveOptions, query)
+    if is_json:
+        check_depth(body, service.settings)
     given = parse_json(LinkChanges, body).root if is_json else read_speeds(File(BODY, to_utf8(body, BODY)))
     notices: list[Notice] = []
 

@@ -50,7 +50,7 @@ class Upload:
     def order(self) -> Order:
         about = {"id": self.name, "query": self.query, "files": [file.name for file in self.files]}
         files = {f"file:{i}": file.data for i, file in enumerate(self.files)}
-        return Order(KIND, {"request": json.dumps(about, sort_keys=True).encode(), **files})
+        return Order(KIND, {"request": json.dumps(about, sort_keys=True).encode(), **files}, may_be_short=True)
 
     @classmethod
     def from_order(cls, order: Order) -> "Upload":

@@ -2,6 +2,7 @@
 
 import json
 import socket
+import sys
 import threading
 import time
 from contextlib import suppress
@@ -13,12 +14,16 @@ from redis import RedisError
 from app.api.health import check_ready
 from app.api.state import State
 from app.errors import Refusal
+from app.logs import log_as_json
 from app.main import create_app
 from app.problems.reliable import Reliable
 from app.settings import Settings
 
 
 def serve_http(settings: Settings, listener: socket.socket) -> None:
+    log_as_json(settings.log_level)
+    # The event loop would otherwise wait 5 ms for each solving thread, at each of its steps.
+    sys.setswitchinterval(0.0005)
     app = create_app(settings)
     state: State = app.state.shared
 
@@ -31,9 +36,7 @@ def serve_http(settings: Settings, listener: socket.socket) -> None:
     url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
     print(f"Surefoot is starting at {url}. The first start compiles the solvers, which takes a while.", flush=True)
     threading.Thread(target=_announce, args=(state, url), daemon=True).start()
-    config = uvicorn.Config(
-        app, log_level="warning", access_log=False, timeout_graceful_shutdown=3, timeout_keep_alive=75
-    )
+    config = uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=3, timeout_keep_alive=75)
     Server(config).run([listener])
 
 

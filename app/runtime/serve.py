@@ -15,7 +15,7 @@ import redis
 
 from app.errors import CannotStart
 from app.runtime.supervisor import Supervised
-from app.settings import Settings
+from app.settings import Settings, is_loopback, listed
 from app.store.connection import connect
 from app.store.embedded import embedded_server
 
@@ -28,6 +28,11 @@ class _Stop(BaseException):
 
 
 def run_service(settings: Settings) -> None:
+    has_keys = listed(settings.api_keys.get_secret_value() + " " + settings.query_keys.get_secret_value())
+    if not (is_loopback(settings.host) or has_keys or settings.insecure):
+        raise CannotStart(
+            f"anyone who reaches {settings.host} could do anything. Set SUREFOOT_API_KEYS, or add --insecure."
+        )
     with _until_stopped() as stack:
         listener = stack.enter_context(_listen(settings.host, settings.port))
         if settings.redis_url is None:
@@ -36,18 +41,20 @@ def run_service(settings: Settings) -> None:
             _check_redis(settings.redis_url)
         for _ in range(settings.workers):
             stack.enter_context(_worker(settings))
+        if settings.workers and settings.express_seconds:
+            stack.enter_context(_worker(settings, express=True))
         # Imported last, so that the workers load their libraries meanwhile.
         from app.runtime.http import serve_http
 
         serve_http(settings, listener)
 
 
-def run_worker(settings: Settings) -> None:
+def run_worker(settings: Settings, express: bool) -> None:
     if settings.redis_url is None:
         raise CannotStart("a worker needs --redis-url or SUREFOOT_REDIS_URL")
     with _until_stopped() as stack:
         _check_redis(settings.redis_url)
-        stack.enter_context(_worker(settings))
+        stack.enter_context(_worker(settings, express))
         print("Surefoot's worker is starting. Ctrl-C stops it.", flush=True)
         while True:
             time.sleep(3600)
@@ -72,10 +79,14 @@ def _until_stopped() -> Iterator[ExitStack]:
         os._exit(0)
 
 
-def _worker(settings: Settings) -> Supervised:
+def _worker(settings: Settings, express: bool = False) -> Supervised:
     # -P keeps a folder called `app` or `workers` in the current one from being imported instead.
     threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
-    return Supervised("a worker", [sys.executable, "-P", "-m", "workers"], {**threads, **settings.environment()})
+    return Supervised(
+        "a worker",
+        [sys.executable, "-P", "-m", "workers", *["--express"] * express],
+        {**threads, **settings.environment()},
+    )
 
 
 def _listen(host: str, port: int) -> socket.socket:

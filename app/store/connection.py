@@ -18,10 +18,12 @@ FORMAT = 1
 Client = Any
 
 
-def connect(url: str, retries: int = 2) -> Client:
+def connect(url: str, retries: int = 2, timeout: float = 60) -> Client:
     # `from_url` does not retry unless it is told to.
     retry = Retry(ExponentialWithJitterBackoff(cap=1.0, base=0.02), retries)
-    return redis.Redis.from_url(url, retry=retry, socket_connect_timeout=2, socket_timeout=60, max_connections=10_000)
+    return redis.Redis.from_url(
+        url, retry=retry, socket_connect_timeout=2, socket_timeout=timeout, max_connections=10_000
+    )
 
 
 def connect_async(url: str) -> Client:

@@ -26,6 +26,7 @@ from app.errors import Refusal, Where, quoted
 from app.networks import codec, live
 from app.networks.network import Network
 from app.store.connection import FORMAT, PREFIX, Client, check_format, timestamp
+from app.store.room import Room
 from schemas.networks import NetworkSummary
 
 _CURRENT, _SUMMARIES, _VERSIONS = (PREFIX + name for name in ("networks", "network-summaries", "network-versions"))
@@ -119,8 +120,8 @@ def taken(name: str) -> Refusal:
 
 
 class NetworkStore:
-    def __init__(self, redis: Client, cache_size: int) -> None:
-        self._redis = redis
+    def __init__(self, redis: Client, cache_size: int, room: Room) -> None:
+        self._redis, self._room = redis, room
         self._cache_size = cache_size
         self._cache: OrderedDict[str, _Held] = OrderedDict()
         self._cache_lock = threading.Lock()
@@ -130,9 +131,12 @@ class NetworkStore:
         self._renewer = ThreadPoolExecutor(1)
         self._renewal: Future[Stored] | None = None
 
-    def put(self, name: str, network: Network, overwrite: bool = True) -> tuple[NetworkSummary, bool]:
-        """Store a new version, all at once. Also says whether the id was new."""
-        committed = self._commit(name, network, "any" if overwrite else "")
+    def put(
+        self, name: str, network: Network, overwrite: bool = True, author: str | None = None
+    ) -> tuple[NetworkSummary, bool]:
+        """Store a new version, all at once. Also says whether the id was new. `author` is the job that stores it."""
+        expected = "any" if overwrite or (author and self._author(name) == author) else ""
+        committed = self._commit(name, network, expected, author=author)
         if not committed:
             raise taken(name)
         time.sleep(_LEASE_SECONDS)
@@ -156,7 +160,7 @@ class NetworkStore:
         return committed[0]
 
     def _commit(
-        self, name: str, network: Network, expected: str, base_token: str | None = None
+        self, name: str, network: Network, expected: str, base_token: str | None = None, author: str | None = None
     ) -> tuple[NetworkSummary, bool] | None:
         """`base_token` names the data beneath the network's changes, if that is stored already."""
         changes = network.changes or (live.NO_CHANGES if base_token else None)
@@ -165,6 +169,7 @@ class NetworkStore:
             token = self._write([("base", base_token.encode()), *codec.encode_changes(changes)])
         about = {
             "format": FORMAT,
+            "author": author,
             "node_count": len(network.nodes),
             "link_count": len(network.links),
             "total_demand": float(network.demand.volume.sum()) if network.demand else 0.0,
@@ -192,13 +197,17 @@ class NetworkStore:
                 for part, data in parts:
                     batch.hset(key, part, data)
                     if (waiting := waiting + len(data)) > _BATCH_BYTES:
-                        batch.expire(key, _UNCOMMITTED_SECONDS).execute()
-                        waiting = 0
-                batch.expire(key, _UNCOMMITTED_SECONDS).execute()
-        except ResponseError:
+                        waiting = self._send(batch, key, waiting)
+                self._send(batch, key, waiting)
+        except (ResponseError, Refusal):
             self._redis.unlink(key)
             raise
         return token
+
+    def _send(self, batch: Client, key: str, size: int) -> int:
+        self._room.check(size)
+        batch.expire(key, _UNCOMMITTED_SECONDS).execute()
+        return 0
 
     def delete(self, name: str) -> None:
         self._forget(name)
@@ -206,8 +215,12 @@ class NetworkStore:
             raise _unknown(name)
         time.sleep(_LEASE_SECONDS)
 
-    def exists(self, name: str) -> bool:
-        return bool(self._redis.hexists(_CURRENT, name))
+    def is_taken(self, name: str, author: str | None) -> bool:
+        """A job whose worker died just after storing a network may store it again."""
+        return bool(self._redis.hexists(_CURRENT, name)) and not (author and self._author(name) == author)
+
+    def _author(self, name: str) -> str | None:
+        return json.loads(self._redis.hget(_SUMMARIES, name) or "{}").get("author")
 
     def summary(self, name: str) -> NetworkSummary:
         current, about = self._redis.pipeline().hget(_CURRENT, name).hget(_SUMMARIES, name).execute()

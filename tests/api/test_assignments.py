@@ -81,6 +81,11 @@ def test_a_saved_network_routes_by_the_equilibriums_spreads(service_on_redis, re
     assert (path["path"]["mean"], path["path"]["std"]) == approx((link["time"], link["time_std"]))
     assert "assumed_uncertainty" not in codes(path)
 
+    trip = {"network": "rush", "origin": "A2", "destination": "I6"}
+    path = service_on_redis.post("paths/reliable", trip).json()["path"]
+    stds = [link["time_std"] for link in result["links"] if link["id"] in path["links"]]
+    assert 0.9 * sum(stds) < path["std"] <= sum(stds)
+
     saved = Service.open(Settings(redis_url=redis_url))
     network = saved.networks.current("rush").network
     saved.redis.close()

@@ -84,7 +84,7 @@ def test_links_as_geojson(service):
             "unknown_network",
         ),
         ("POST", "/v1/paths/reliable", {"content": b"\xff\x00{"}, 400, "malformed"),
-        ("POST", "/v1/paths/reliable", {"content": b"[" * 100_000}, 400, "malformed"),
+        ("POST", "/v1/paths/reliable", {"content": b"[" * 100_000}, 413, "too_large"),
         ("POST", "/v1/paths/reliable", {"content": b"[]"}, 422, "invalid"),
         (
             "POST",

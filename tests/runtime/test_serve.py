@@ -45,7 +45,7 @@ def test_killed_children_come_back_and_a_deadly_job_is_given_up(tmp_path):
         for child in service.descendants():
             if not is_gone(child):
                 child.kill()
-        wait_until(lambda: service.log.read_text().count("starting it again") == 2)
+        wait_until(lambda: service.log.read_text().count("starting it again") == 3)
         wait_until(lambda: service.http.get("/readyz").status_code == 200)
         assert service.result(service.submit("paths/reliable", TRIP)).json()["path"]["mean"] == 3
 
@@ -78,6 +78,7 @@ def test_what_keeps_it_from_starting_is_one_plain_line(tmp_path, service):
             (["--data-dir", str(service.log.with_name("data"))], "another Surefoot"),
             (["--redis-url", f"unix://{tmp_path}/absent.sock"], "cannot reach Redis"),
             (["--redis-url", "localhost"], "--redis-url"),
+            (["--host", "0.0.0.0"], "SUREFOOT_API_KEYS"),
             (["--workers", "-1"], "--workers"),
         ):
             run = subprocess.run(

@@ -1,5 +1,6 @@
 """The real command, run on loopback. Benchmarks use it too."""
 
+import json
 import os
 import re
 import shutil
@@ -8,7 +9,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx
@@ -70,8 +71,18 @@ class RunningService:
     def descendants(self):
         return psutil.Process(self.process.pid).children(recursive=True)
 
+    def children(self, word):
+        found = []
+        for child in psutil.Process(self.process.pid).children():
+            with suppress(psutil.Error):
+                found += [child] if word in " ".join(child.cmdline()) else []
+        return found
+
     def workers(self):
-        return [child for child in psutil.Process(self.process.pid).children() if "workers" in child.cmdline()]
+        return self.children("-m workers")
+
+    def logged(self):
+        return [json.loads(line) for line in self.log.read_text().splitlines() if line.startswith("{")]
 
     def job_processes(self):
         return [child for worker in self.workers() for child in worker.children() if not is_gone(child)]
@@ -96,11 +107,11 @@ class RunningService:
 
 
 @contextmanager
-def external_redis(folder):
+def external_redis(folder, *options):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     command = [shutil.which("redis-server"), "--bind", "127.0.0.1", "--port", str(port), "--dir", str(folder)]
-    with subprocess.Popen([*command, "--save", ""], stdout=subprocess.DEVNULL) as server:
+    with subprocess.Popen([*command, "--save", "", *options], stdout=subprocess.DEVNULL) as server:
         try:
             yield f"redis://127.0.0.1:{port}/0"
         finally:

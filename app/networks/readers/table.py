@@ -42,7 +42,7 @@ class Layout:
     kinds: Mapping[str, Kind]
     required: tuple[str, ...]
     aliases: Mapping[str, str] = field(default_factory=dict)
-    # The format allows columns of one's own, so a heading that resembles a known one is no slip.
+    # The format allows columns of one's own, so a heading that resembles a known one is no slip, and NaN is a gap.
     extensible: bool = False
 
     def name_of(self, heading: str) -> str:
@@ -80,6 +80,8 @@ def read_table(file: File, layout: Layout, header: Header, decimal: str | None, 
         line_blocks.append(np.array(numbers))
         for name, position in wanted.items():
             column = [row[position].strip() for row in rows]
+            if layout.extensible:
+                column = ["" if cell == "NaN" else cell for cell in column]
             if layout.kinds[name] == "number":
                 # Kept as one string a block until the whole file has shown its decimal mark.
                 block = "\n".join(column)

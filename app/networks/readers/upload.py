@@ -18,7 +18,7 @@ from app.networks.readers.osm.extract import osm_format
 from app.networks.readers.osm.roads import read_osm
 from app.settings import Settings
 from app.text import to_utf8
-from app.validation import in_body
+from app.validation import check_depth, in_body
 from schemas.networks import UploadOptions
 
 # The name of a file that came as the request's whole body.
@@ -34,6 +34,8 @@ def read_upload(files: list[File], options: UploadOptions, limits: Settings) -> 
     files = unpack(files, limits)
     extracts = [file for file in files if osm_format(file)]
     texts = _texts([file for file in files if not osm_format(file)], options, draft)
+    for file in filter(_is_json, texts):
+        check_depth(file.data, limits)
     for file in [file for file in texts if _is_json(file) and not _is_geojson(file)][:1]:
         texts.remove(file)
         source = {} if file.name == BODY else {"file": file.name}

@@ -121,7 +121,7 @@ def _order(key: Ints) -> Ints:
 @kernel
 def _merge(start: Ints, keys: Ints, weights: Floats, means: Floats, scatters: Floats) -> int:
     """Joins equal keys in place, by Chan's update of a mean and its scatter. Gives where the cells end."""
-    cell, in_part = start[0] - 1, False
+    cell, in_part = int64(start[0]) - 1, False
     for link in range(len(start) - 1):
         own = slice(start[link], start[link + 1])
         key, rows, mean, scatter = keys[own].copy(), weights[own].copy(), means[own].copy(), scatters[own].copy()
