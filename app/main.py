@@ -17,6 +17,7 @@ from redis import RedisError
 
 from app.api import health, jobs, networks, osrm, solves, traffic
 from app.api.access import Gate
+from app.api.console import add_console
 from app.api.errors import handle_errors
 from app.api.front_door import FrontDoor
 from app.api.openapi import complete_openapi
@@ -56,6 +57,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.state.shared = state
     for routes in (health, solves, networks, traffic, jobs, osrm):
         app.include_router(routes.router)
+    add_console(app)
     handle_errors(app)
     app.add_middleware(FrontDoor, Gate(state.service.settings), state.metrics)
     if origins := listed(state.service.settings.cors_origins):

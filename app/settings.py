@@ -1,7 +1,5 @@
 """Settings, each of which is also a SUREFOOT_… environment variable."""
 
-import ipaddress
-from functools import lru_cache
 from pathlib import Path
 from typing import Literal
 
@@ -13,14 +11,6 @@ from app.errors import Refusal, Where
 
 def listed(text: str) -> list[str]:
     return text.replace(",", " ").split()
-
-
-@lru_cache(64)
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.removesuffix(".").rpartition(".")[2] == "localhost"
 
 
 class Settings(BaseSettings):
@@ -38,6 +28,8 @@ class Settings(BaseSettings):
     default_network: str | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     express_seconds: float = Field(3, ge=0, le=3600)
+    tile_url: str = ""
+    tile_attribution: str = ""
 
     api_keys: SecretStr = SecretStr("")
     query_keys: SecretStr = SecretStr("")

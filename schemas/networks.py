@@ -141,6 +141,7 @@ class NetworkSummary(NetworkVersion):
     timezone: str
     default_cv: float
     coordinates: Literal["lonlat", "planar"] | None
+    attribution: str | None = Field(None, description="The credit that a map of this network must show.")
     created_at: str
     warnings: list[Caveat]
 

@@ -9,7 +9,8 @@ from urllib.parse import parse_qsl, urlencode
 from starlette.types import Scope
 
 from app.errors import Refusal, quoted
-from app.settings import Settings, is_loopback, listed
+from app.hosts import is_loopback
+from app.settings import Settings, listed
 
 _OPEN = re.compile(r"/(healthz|readyz|docs|redoc|openapi\.json|(static-offline-docs|console)/.*)?")
 _OSRM = re.compile(r"/(?!v1/)\w+/v[0-9]+/")

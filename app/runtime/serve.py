@@ -14,8 +14,9 @@ from types import FrameType
 import redis
 
 from app.errors import CannotStart
+from app.hosts import is_loopback
 from app.runtime.supervisor import Supervised
-from app.settings import Settings, is_loopback, listed
+from app.settings import Settings, listed
 from app.store.connection import connect
 from app.store.embedded import embedded_server
 

@@ -173,6 +173,7 @@ class NetworkStore:
             "node_count": len(network.nodes),
             "link_count": len(network.links),
             "total_demand": float(network.demand.volume.sum()) if network.demand else 0.0,
+            "attribution": "© OpenStreetMap contributors" if network.streets else None,
             "created_at": timestamp(time.time()),
             "warnings": [asdict(notice) for notice in network.notices],
             **asdict(network.conventions),

@@ -136,8 +136,9 @@ def test_a_full_redis_refuses_more_and_damages_nothing(tmp_path):
             stored += 1
         assert (response.status_code, response.json()["code"]) == (507, "storage_full")
         assert len(service.http.get("/v1/networks").json()["networks"]) == stored > 1
-        for name in ("grid0", "grid1"):
-            assert service.http.delete(f"/v1/networks/{name}").status_code == 204
+        # Redis's buffers for its clients come and go, and weigh as much as several of these networks.
+        for number in range(stored - 1):
+            assert service.http.delete(f"/v1/networks/grid{number}").status_code == 204
         trip = {"network": f"grid{stored - 1}", "origin": "(0,0)", "destination": "(9,9)"}
         assert service.post("paths/reliable", trip, "respond-async, wait=30").json()["path"]
 

@@ -111,9 +111,9 @@ def _order(key: Ints) -> Ints:
                 counts[(value >> shift & 255) + 1] += 1
             for digit in range(256):
                 counts[digit + 1] += counts[digit]
-            for i in order:
-                other[counts[key[i] >> shift & 255]] = i
-                counts[key[i] >> shift & 255] += 1
+            for row in order:
+                other[counts[key[row] >> shift & 255]] = row
+                counts[key[row] >> shift & 255] += 1
             order, other = other, order
     return order
 

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from app.cli import remote
+from app.cli.failure import Failure
 from app.errors import CannotStart
 
 if TYPE_CHECKING:
@@ -16,7 +18,10 @@ cli = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=N
 
 @cli.callback()
 def about() -> None:
-    """Routing and traffic assignment under uncertainty. Each flag is also a SUREFOOT_… variable."""
+    """Routing and traffic assignment under uncertainty.
+
+    Exit codes: 0 done, 1 refused or failed, 2 wrong usage, 3 the service is away or busy, 130 cancelled.
+    """
 
 
 @cli.command()
@@ -31,7 +36,7 @@ def serve(
     demo: Annotated[bool | None, typer.Option("--demo/--no-demo", help="Store a small city as `demo`.")] = None,
     insecure: Annotated[bool | None, typer.Option("--insecure", help="Listen beyond loopback without keys.")] = None,
 ) -> None:
-    """Start the API, its storage and its workers."""
+    """Start the API, its storage and its workers. Each flag is also a SUREFOOT_… variable."""
     from app.runtime.serve import run_service
 
     run_service(
@@ -54,6 +59,10 @@ def worker(
     run_worker(_settings(redis_url=redis_url), express)
 
 
+for command in (remote.upload, remote.solve, remote.jobs):
+    cli.command()(command)
+
+
 def _settings(**flags: Any) -> "Settings":
     from pydantic import ValidationError
 
@@ -74,3 +83,6 @@ def main() -> None:
         cli()
     except CannotStart as error:
         sys.exit(f"surefoot: {error}")
+    except Failure as failure:
+        remote.tell(str(failure))
+        sys.exit(failure.exit_code)
