@@ -50,7 +50,7 @@ class EquilibriumRequest(NetworkSolve):
 
 
 Selection: TypeAlias = Annotated[
-    Annotated[Literal["all"], Tag("<all>")] | Annotated[list[Id], Tag("<listed>")],
+    Annotated[list[Id], Tag("<listed>")] | Annotated[Literal["all"], Tag("<all>")],
     Discriminator(lambda value: "<all>" if isinstance(value, str) else "<listed>"),
 ]
 

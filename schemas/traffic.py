@@ -1,13 +1,14 @@
 """Observed travel times, and live changes."""
 
-from typing import Annotated, Literal, NotRequired
+from typing import Annotated, Literal, NotRequired, TypeAlias
 
-from pydantic import ConfigDict, Field, RootModel, with_config
+from pydantic import BeforeValidator, ConfigDict, Field, RootModel, with_config
 from typing_extensions import TypedDict
 
 from schemas.common import STRICT, ClockTime, Id, Input, Output, Quantity, TimeUnit
 from schemas.networks import NetworkSummary
 
+SpeedUnit: TypeAlias = Annotated[Literal["km/h", "mph", "m/s"], BeforeValidator(lambda v: "km/h" if v == "kmh" else v)]
 _EXPIRY = "An ISO date-time, or seconds since 1970. By default never."
 
 
@@ -36,9 +37,7 @@ class ObservationOptions(Input):
     time_unit: TimeUnit | None = Field(
         None, description="Of `travel_time`. By default its heading's, or the network's."
     )
-    speed_unit: Literal["km/h", "kmh", "mph", "m/s"] | None = Field(
-        None, description="By default its heading's, or km/h."
-    )
+    speed_unit: SpeedUnit | None = Field(None, description="By default its heading's, or km/h.")
     dates: Literal["dmy", "mdy"] | None = Field(None, description="How to read 01/02/2030.")
     encoding: str | None = Field(None, description="For text that is not Unicode, such as `cp1252`.")
     decimal: Literal["point", "comma"] | None = None

@@ -27,6 +27,11 @@ class Caller(NamedTuple):
         return None if self.may_write else self.id
 
 
+def is_open(path: str) -> bool:
+    """Whether it may be read without a key."""
+    return _OPEN.fullmatch(path) is not None
+
+
 def forbidden(action: str, where: str | None = None) -> Refusal:
     return Refusal("forbidden", f"This key may only query. It cannot {action}.", where)
 
@@ -51,7 +56,7 @@ class Gate:
         if not self._keys:
             self._refuse_strangers(headers.get(b"host", b"").decode("latin-1").lower(), headers.get(b"origin"))
             return Caller()
-        if scope["method"] in ("GET", "HEAD") and _OPEN.fullmatch(scope["path"]):
+        if scope["method"] in ("GET", "HEAD") and is_open(scope["path"]):
             return Caller(may_write=False)
         scheme, _, key = headers.get(b"authorization", b"").decode(errors="replace").partition(" ")
         given, caller = _digest(key.strip() if scheme.lower() == "bearer" else in_query or ""), None

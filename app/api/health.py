@@ -3,6 +3,7 @@
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 
+from app.api.openapi import described
 from app.api.state import State, state_of
 from app.errors import Refusal
 
@@ -22,7 +23,9 @@ async def healthz() -> dict[str, str]:
     return {"status": "ok"}
 
 
-@router.get("/readyz", summary="Redis answers, a worker is up and the solvers are warm")
+@router.get(
+    "/readyz", summary="Redis answers, a worker is up and the solvers are warm", openapi_extra=described("unavailable")
+)
 def readyz(request: Request) -> dict[str, str]:
     check_ready(state_of(request))
     return {"status": "ready"}

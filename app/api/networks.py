@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 from urllib.parse import quote
 
 import msgspec
-from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
 from app.api.job_answers import accepted
-from app.api.openapi import JOB_HEADERS, json_body, query_parameters
+from app.api.openapi import BODY_ERRORS, EXPORT_FORMS, FILE, JOB_HEADERS, described, json_body, query_parameters
 from app.api.requests import NO_QUERY, only_query, preferences, read_files
 from app.api.state import caller_of, signed, state_of
 from app.errors import Refusal
@@ -27,7 +27,9 @@ router = APIRouter(prefix="/v1/networks", tags=["networks"])
 
 _PAGE_ROWS = 1000
 _BLOCK_ROWS = 5000
-_FILES = {"type": "array", "items": {"type": "string", "format": "binary"}}
+StoredId = Annotated[str, Path(openapi_examples={"demo": {"value": "demo"}})]
+_OwnId = Annotated[str, Path(openapi_examples={"commute": {"value": "commute"}})]
+_FILES = {"type": "array", "items": FILE}
 _EXAMPLE = {"time_unit": "min", "links": [{"from": "home", "to": "work", "mean": 20, "std": 6}]}
 _BODIES = {
     **json_body(NetworkSpec, _EXAMPLE),
@@ -40,12 +42,15 @@ _BODIES = {
     summary="Store a network, or a new version of it",
     response_model=NetworkSummary,
     responses={201: {"model": NetworkSummary}, 202: {"model": Job, "description": "Accepted as a job"}},
-    openapi_extra={
-        "parameters": [*query_parameters(UploadOptions), *JOB_HEADERS],
-        "requestBody": {"required": True, "content": _BODIES},
-    },
+    openapi_extra=described(
+        *BODY_ERRORS,
+        "unknown_node",
+        "unknown_link",
+        parameters=[*query_parameters(UploadOptions), *JOB_HEADERS],
+        body=_BODIES,
+    ),
 )
-async def put_network(id: str, request: Request) -> Response:
+async def put_network(id: _OwnId, request: Request) -> Response:
     """JSON, or files that are told apart by their content. A failed upload leaves the stored version."""
     state, preferred, key = state_of(request), preferences(request), request.headers.get("idempotency-key")
     service, upload = state.service, Upload(id, dict(request.query_params), await read_files(request))
@@ -74,13 +79,19 @@ def list_networks(request: Request) -> NetworkList:
     return NetworkList(networks=state_of(request).service.networks.summaries())
 
 
-@router.get("/{id}", summary="A network's summary", dependencies=NO_QUERY)
-def get_network(id: str, request: Request) -> NetworkSummary:
+@router.get("/{id}", summary="A network's summary", dependencies=NO_QUERY, openapi_extra=described("unknown_network"))
+def get_network(id: StoredId, request: Request) -> NetworkSummary:
     return state_of(request).service.networks.summary(id)
 
 
-@router.delete("/{id}", summary="Delete a network", status_code=204, dependencies=NO_QUERY)
-def delete_network(id: str, request: Request) -> None:
+@router.delete(
+    "/{id}",
+    summary="Delete a network",
+    status_code=204,
+    dependencies=NO_QUERY,
+    openapi_extra=described("unknown_network"),
+)
+def delete_network(id: _OwnId, request: Request) -> None:
     """Jobs that were accepted with it still finish."""
     state_of(request).service.networks.delete(id)
 
@@ -89,10 +100,12 @@ def delete_network(id: str, request: Request) -> None:
     "/{id}/links",
     summary="A network's links",
     response_model=LinkPage,
+    responses={200: {"content": EXPORT_FORMS}},
+    openapi_extra=described("unknown_network"),
     dependencies=[Depends(only_query("limit", "cursor", "format"))],
 )
 def get_links(
-    id: str,
+    id: StoredId,
     request: Request,
     limit: Annotated[
         int | None, Query(ge=1, le=100_000, description="By default 1,000; for CSV and GeoJSON, all.")

@@ -6,13 +6,14 @@ import msgspec
 from fastapi import APIRouter, Request, Response
 from starlette.convertors import StringConvertor, register_url_convertor
 
-from app.api.openapi import query_parameters
+from app.api.openapi import described, query_parameters
 from app.api.state import state_of
 from app.errors import Refusal, quoted
 from app.problems.exports import MEDIA_TYPES
 from app.problems.osrm.query import OsrmError
 from app.problems.osrm.routes import Routes, Trips
 from app.problems.osrm.services import Nearest, OsrmService, Table
+from schemas.osrm_answers import OsrmFailure
 
 
 class _Version(StringConvertor):
@@ -60,9 +61,9 @@ def _add_route(name: str, kind: type[OsrmService[Any]]) -> None:
         serve,
         name=f"osrm_{name}",
         summary=kind.summary,
-        response_model=dict[str, Any],
-        responses={400: {"model": dict[str, str], "description": "OSRM's `code`, and a `message`"}},
-        openapi_extra={"parameters": [*in_path, *query_parameters(kind.options_type)]},
+        response_model=kind.answer_type,
+        responses={400: {"model": OsrmFailure, "description": "One of OSRM's codes"}},
+        openapi_extra=described("busy", parameters=[*in_path, *query_parameters(kind.options_type)]),
     )
 
 

@@ -7,7 +7,7 @@ from fastapi.routing import APIRoute
 
 from app.api.access import Caller, forbidden
 from app.api.job_answers import accepted
-from app.api.openapi import JOB_HEADERS, json_body, query_parameters
+from app.api.openapi import BODY_ERRORS, JOB_HEADERS, described, json_body, query_parameters
 from app.api.requests import media_type, preferences, read_body, refuse_unknown_query
 from app.api.state import caller_of, signed, state_of
 from app.errors import Refusal, quoted
@@ -30,6 +30,10 @@ class _PlainRoute(APIRoute):
 
 router = APIRouter(prefix="/v1", route_class=_PlainRoute)
 _INSTANT_BYTES = 2048
+SOLVE_ERRORS = (
+    *("unknown_network", "unknown_node", "unknown_link", "off_network", "no_route", "infeasible"),
+    *("time_limit", "exists", "cancelled", "worker_lost"),
+)
 
 
 def _answer(problem: Problem[Any]) -> bytes:
@@ -111,7 +115,7 @@ def _add_route(kind: type[Problem[Any]]) -> None:
         tags=[kind.kind.partition("/")[0]],
         response_model=kind.result_type,
         responses={202: {"model": Job, "description": "Accepted as a job"}},
-        openapi_extra={"parameters": parameters, "requestBody": {"required": True, "content": content}},
+        openapi_extra=described(*BODY_ERRORS, *SOLVE_ERRORS, parameters=parameters, body=content),
     )
 
 

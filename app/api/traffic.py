@@ -2,7 +2,8 @@
 
 from fastapi import APIRouter, Request, Response
 
-from app.api.openapi import json_body, query_parameters
+from app.api.networks import StoredId
+from app.api.openapi import BODY_ERRORS, FILE, described, json_body, query_parameters
 from app.api.requests import media_type, read_body, spooled_body
 from app.api.state import state_of
 from app.errors import Refusal, quoted
@@ -20,6 +21,9 @@ def _csv_body(example: str) -> dict[str, object]:
     return {"text/csv": {"schema": {"type": "string"}, "example": example}}
 
 
+_ERRORS = (*BODY_ERRORS, "unknown_network", "unknown_link")
+# openapi-python-client does not know text/csv. It also breaks on a list beside a second type that it knows.
+_LOG = _csv_body("link,time,travel_time\nA1-B1,2030-01-07T08:15,1.4\n") | {"application/octet-stream": {"schema": FILE}}
 _CHANGES = json_body(LinkChanges, [{"id": "A1-B1", "mean": 3.5}]) | _csv_body("A1,B1,12.5\n")
 
 
@@ -27,9 +31,9 @@ _CHANGES = json_body(LinkChanges, [{"id": "A1-B1", "mean": 3.5}]) | _csv_body("A
     "/{id}/links",
     summary="Change links' times or close them, live",
     response_model=NetworkSummary,
-    openapi_extra={"parameters": query_parameters(LiveOptions), "requestBody": {"required": True, "content": _CHANGES}},
+    openapi_extra=described(*_ERRORS, parameters=query_parameters(LiveOptions), body=_CHANGES),
 )
-async def patch_links(id: str, request: Request) -> Response:
+async def patch_links(id: StoredId, request: Request) -> Response:
     """A JSON list, or OSRM's speed file of `from,to,km/h`. All of it is applied, or none."""
     state, body = state_of(request), await read_body(request)
     is_json = media_type(request).endswith("json") or body[:100].lstrip()[:1] in (b"[", b"{")
@@ -41,12 +45,9 @@ async def patch_links(id: str, request: Request) -> Response:
     "/{id}/observations",
     summary="Learn means, spreads, profiles and correlation from observed travel times",
     response_model=ObservationSummary,
-    openapi_extra={
-        "parameters": query_parameters(ObservationOptions),
-        "requestBody": {"required": True, "content": _csv_body("link,time,travel_time\nA1-B1,2030-01-07T08:15,1.4\n")},
-    },
+    openapi_extra=described(*_ERRORS, parameters=query_parameters(ObservationOptions), body=_LOG),
 )
-async def post_observations(id: str, request: Request) -> Response:
+async def post_observations(id: StoredId, request: Request) -> Response:
     """Uploads add up, and the same rows sent twice count once."""
     state, media = state_of(request), media_type(request)
     if media.endswith("json"):

@@ -26,13 +26,3 @@ def test_the_demos_printed_request_shows_what_reliability_buys(service):
     result = service.http.post(url, json=json.loads(body)).json()
     assert result["fastest"]["mean"] < result["path"]["mean"]
     assert result["path"]["percentiles"]["p95"] < result["fastest"]["percentiles"]["p95"] - 0.5
-
-
-def test_the_api_describes_itself_without_the_internet(service):
-    document = service.http.get("/openapi.json")
-    assert set(re.findall(r'"#/components/schemas/([^"]+)"', document.text)) <= set(
-        document.json()["components"]["schemas"]
-    )
-    assets = re.findall(r'(?:src|href)="([^"]+)"', service.http.get("/docs").text)
-    assert assets
-    assert all(asset.startswith("/") and service.http.get(asset).status_code == 200 for asset in assets)

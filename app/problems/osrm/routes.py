@@ -21,6 +21,7 @@ from app.solvers.search.lines import without_repeats
 from app.solvers.search.spots import Spot, trip_between
 from app.solvers.tours.shortest import NoTour, shortest_tour
 from schemas.osrm import DrawnOptions, RouteOptions, TripOptions
+from schemas.osrm_answers import OsrmRoutes, OsrmTrips
 
 D = TypeVar("D", bound=DrawnOptions)
 
@@ -95,7 +96,11 @@ def _headings(spot: Spot) -> list[Spot]:
 
 
 class Routes(DrawingService[RouteOptions]):
-    summary, options_type = "OSRM: the route through the coordinates, in their order", RouteOptions
+    summary, options_type, answer_type = (
+        "OSRM: the route through the coordinates, in their order",
+        RouteOptions,
+        OsrmRoutes,
+    )
 
     def answer(self) -> Json:
         spots, options = self.spots(), self.options
@@ -141,7 +146,11 @@ class Routes(DrawingService[RouteOptions]):
 
 
 class Trips(DrawingService[TripOptions]):
-    summary, options_type = "OSRM: the best order in which to visit the coordinates", TripOptions
+    summary, options_type, answer_type = (
+        "OSRM: the best order in which to visit the coordinates",
+        TripOptions,
+        OsrmTrips,
+    )
 
     def answer(self) -> Json:
         options, spots = self.options, self.snapper.stops(self.spots())

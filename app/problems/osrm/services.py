@@ -1,6 +1,7 @@
 """What OSRM's services share, and the two that draw no route: nearest and table."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, Generic, TypeVar
 
@@ -23,6 +24,7 @@ from app.solvers.reliable.planner import Planner
 from app.solvers.reliable.tables import Tabulator
 from app.solvers.search.spots import Spot, snapper
 from schemas.osrm import NearestOptions, Options, TableOptions, TimedOptions
+from schemas.osrm_answers import OsrmAnswer, OsrmNearest, OsrmTable
 
 T = TypeVar("T", bound=Options)
 U = TypeVar("U", bound=TimedOptions)
@@ -30,8 +32,9 @@ U = TypeVar("U", bound=TimedOptions)
 _MOST_NEAREST = 100
 
 
-class OsrmService(Generic[T]):
+class OsrmService(ABC, Generic[T]):
     summary: str
+    answer_type: type[OsrmAnswer]
     options_type: type[T]
 
     def __init__(self, service: Service, profile: str, coordinates: str, query: Mapping[str, str]) -> None:
@@ -41,8 +44,8 @@ class OsrmService(Generic[T]):
         self.network = find_network(service, profile)
         self.snapper, self.budget = snapper(self.network), Budget(min(DIRECT_SECONDS, self.limits.max_time_limit))
 
-    def answer(self) -> Json:
-        raise NotImplementedError
+    @abstractmethod
+    def answer(self) -> Json: ...
 
     def nearest_spots(self) -> list[Spot]:
         spots = []
@@ -67,7 +70,7 @@ class OsrmService(Generic[T]):
 
 
 class Nearest(OsrmService[NearestOptions]):
-    summary, options_type = "OSRM: the nearest points on roads", NearestOptions
+    summary, options_type, answer_type = "OSRM: the nearest points on roads", NearestOptions, OsrmNearest
 
     def answer(self) -> Json:
         if len(self.points) != 1:
@@ -103,7 +106,7 @@ class TimedService(OsrmService[U]):
 
 
 class Table(TimedService[TableOptions]):
-    summary, options_type = "OSRM: durations and distances between all pairs", TableOptions
+    summary, options_type, answer_type = "OSRM: durations and distances between all pairs", TableOptions, OsrmTable
 
     def answer(self) -> Json:
         options, count = self.options, len(self.points)

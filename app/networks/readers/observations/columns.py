@@ -58,7 +58,6 @@ def read_columns(head: File, options: ObservationOptions, conventions: Conventio
     value = next(name for name in (*_TIMES, *_SPEEDS) if name in names)
     is_speed, option = value in _SPEEDS, "speed_unit" if value in _SPEEDS else "time_unit"
     asked, stated = getattr(options, option), {**_TIMES, **_SPEEDS}[value]
-    asked = "km/h" if asked == "kmh" else asked
     if asked and stated and asked != stated:
         raise Refusal("invalid", f"The query says {asked}, but the heading says {stated}.", {"parameter": option})
     if getattr(options, unused := "time_unit" if is_speed else "speed_unit"):
