@@ -1,6 +1,8 @@
-"""Decoding text, once for every reader."""
+"""Decoding and matching text, once for every reader."""
 
 import codecs
+import unicodedata
+from collections.abc import Sequence
 
 from app.errors import Refusal, quoted
 
@@ -44,3 +46,12 @@ def to_utf8(data: bytes, name: str, encoding: str | None = None) -> bytes:
         raise undecodable(error, name, encoding) from None
     except (LookupError, ValueError):
         raise Refusal("invalid", f"{quoted(encoding)} is not a known encoding.", {"parameter": "encoding"}) from None
+
+
+def positions_by_name(names: Sequence[str]) -> dict[str, int]:
+    """An accent may be part of its letter or follow it, as on macOS. Either spelling finds the name."""
+    positions = {name: position for position, name in enumerate(names)}
+    for name in [name for name in positions if not name.isascii()]:
+        for form in ("NFC", "NFD"):
+            positions.setdefault(unicodedata.normalize(form, name), positions[name])
+    return positions

@@ -38,7 +38,9 @@ class ObservationOptions(Input):
         None, description="Of `travel_time`. By default its heading's, or the network's."
     )
     speed_unit: SpeedUnit | None = Field(None, description="By default its heading's, or km/h.")
-    dates: Literal["dmy", "mdy"] | None = Field(None, description="How to read 01/02/2030.")
+    dates: Literal["dmy", "mdy", "serial", "clock"] | None = Field(
+        None, description="How to read 01/02/2030, or whether 47496.25 is a spreadsheet's date or a clock time."
+    )
     encoding: str | None = Field(None, description="For text that is not Unicode, such as `cp1252`.")
     decimal: Literal["point", "comma"] | None = None
 

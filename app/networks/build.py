@@ -13,6 +13,7 @@ from app.networks.draft import Draft, Sheet
 from app.networks.network import Conventions, Demand, Links, Network, Nodes, Numbered, Shapes, TurnBans
 from app.networks.uncertainty import assumed_spreads, read_covariances, read_laws
 from app.settings import Settings
+from app.text import positions_by_name
 from schemas.common import LARGEST
 
 QUANTITIES = ("mean", "std", "free_flow_time", "length", "capacity", "bpr_alpha", "bpr_beta", "toll", "cost")
@@ -110,6 +111,9 @@ def _nodes(draft: Draft, links: Sheet, conventions: Conventions) -> tuple[Nodes,
     listed = sheet["id"] if sheet else []
     ends = chain.from_iterable(zip(links["from"], links["to"], strict=True))
     ids = list(dict.fromkeys(chain(listed, draft.declared_nodes, ends)))
+    accented = positions_by_name([name for name in listed if not name.isascii()])
+    if accented:
+        ids[len(listed) :] = [name for name in ids[len(listed) :] if name not in accented]
     x, y, through = np.full(len(ids), np.nan), np.full(len(ids), np.nan), np.ones(len(ids), bool)
     if sheet:
         _check_unique(sheet, listed, "node")

@@ -10,6 +10,7 @@ import numpy as np
 
 from app.arrays import Bools, Floats, Ints
 from app.errors import Notice, Refusal, Where, quoted
+from app.text import positions_by_name
 
 T = TypeVar("T")
 
@@ -54,7 +55,7 @@ class Named(Table):
 
     @cached_property
     def positions(self) -> dict[str, int]:
-        return {name: position for position, name in enumerate(self.ids)}
+        return positions_by_name(self.ids)
 
     @cached_property
     def _id_array(self) -> np.ndarray:

@@ -6,7 +6,9 @@ import pytest
 from pytest import approx
 
 from app.networks import codec
+from app.networks.readers.files import File
 from app.networks.readers.observations import blocks
+from app.networks.readers.speeds import read_speeds
 from app.networks.times import snapshot
 from tests.support.direct import codes, learn, read, refusal, shared, solve
 from tests.support.england import kept_promises
@@ -186,3 +188,28 @@ def test_noise_is_not_taken_for_correlation():
 def test_englands_promises_are_kept_on_held_out_days():
     ours, _ = kept_promises(shared("data/observations/england_srn"), 60)
     assert ours[0] == approx(50, abs=6) and ours[1:] == approx([80, 90, 95], abs=3)
+
+
+@pytest.mark.parametrize("mark", ".,")
+def test_a_spreadsheets_day_numbers_are_never_taken_for_clock_times(mark):
+    log = "link;time;travel_time\nab;47497.340278;4\nab;47498.347222;6\nab;47499.354167;12.5\n".replace(".", mark)
+    assert "dates=serial" in refusal(learned, log).detail
+    assert learned(log, dates="serial").observations.key.tolist() == learned(CLEAN).observations.key.tolist()
+
+
+@pytest.mark.parametrize("heading", ["tmc_code", "TMC Code", "TmcCode", "tmc"])
+def test_npmrds_speeds_are_mph_however_the_heading_is_spelt(heading):
+    network = learned(f"{heading},Measurement Tstamp,Speed\nab,2030-01-14 08:10:00,60\n")
+    assert network.links.mean[0] == approx(6000 / 1609.344)
+
+
+@pytest.mark.parametrize("title", ["Our feed,,\n,,\n", "# Exported: today, at 8, by us\n", "sep=;\n"])
+def test_a_speed_file_may_have_a_title(title):
+    speeds = read_speeds(File("speeds", f"{title}a;b;12,5\n".encode()))
+    assert (speeds.tails, speeds.kmh.tolist(), speeds.lines) == (["a"], [12.5], [title.count("\n") + 1])
+
+
+def test_an_accent_matches_however_it_is_composed():
+    network = read("from,to,mean\nZ\u00fcrich,Bern,9\n", "id,x,y\nZu\u0308rich,0,0\nBern,1,1\n")
+    assert len(network.nodes) == 2
+    assert learn(network, "from,to,time,travel_time\nZ\u00fcrich,Bern,2030-01-14,7\n")[0].links.mean.tolist() == [7]

@@ -1,6 +1,8 @@
 """OSRM's traffic file: rows of `from,to,km/h`, without a header."""
 
 import csv
+import re
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,7 @@ from app.arrays import Floats
 from app.errors import Refusal
 from app.networks.readers.files import File
 from app.networks.readers.numbers import decimal_mark, parse_numbers
+from app.networks.readers.table import TITLE_LINES
 
 
 class Speeds(NamedTuple):
@@ -18,14 +21,19 @@ class Speeds(NamedTuple):
     lines: list[int]
 
 
+def _is_title(line: str) -> bool:
+    return line.lstrip('" ').startswith("#") or len(re.findall(r"[^,;\t|]*[^,;|\s][^,;\t|]*", line[:200])) < 2
+
+
 def read_speeds(file: File) -> Speeds:
-    """Further columns are passed over, as is a header."""
-    head = file.data[:2000].lstrip().splitlines()[:1] or [b""]
-    delimiter = next((mark for mark in ";\t|" if head[0].count(mark.encode()) > 1), ",")
+    """Further columns are passed over, as are a header and a title."""
+    head = list(islice(file.text(), TITLE_LINES))
+    titles = next((number for number, line in enumerate(head) if not _is_title(line)), 0)
+    delimiter = next((mark for mark in ";\t|" if head and head[titles].count(mark) > 1), ",")
     reader, rows, lines = csv.reader(file.text(), delimiter=delimiter, skipinitialspace=True), [], []
     try:
         for row in reader:
-            if "".join(row).strip():
+            if reader.line_num > titles and "".join(row).strip():
                 if len(row) < 3:
                     raise Refusal(
                         "invalid", f"A row is from,to,km/h, and this has {len(row)} values.", file.at(reader.line_num)

@@ -20,7 +20,7 @@ Kind = Literal["id", "text", "number", "flag"]
 
 # So few that the rows are gone before the garbage collector looks, which on a large file is slow.
 _BLOCK_ROWS = 500
-_TITLE_LINES = 30
+TITLE_LINES = 30
 _FLAGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), 1.0),
     **dict.fromkeys(("false", "f", "no", "n", "0", "0.0"), 0.0),
@@ -46,12 +46,13 @@ class Layout:
     extensible: bool = False
 
     def name_of(self, heading: str) -> str:
-        name = re.sub(r"[\W_]+", "_", heading.lower()).strip("_")
-        known = {
-            key.replace("_", ""): value
-            for key, value in [*zip(self.kinds, self.kinds, strict=True), *self.aliases.items()]
-        }
-        return known.get(name.replace("_", ""), name)
+        names = [*zip(self.kinds, self.kinds, strict=True), *self.aliases.items()]
+        known = {key.replace("_", ""): value for key, value in names}
+        return known.get(plain_heading(heading)) or re.sub(r"[\W_]+", "_", heading.lower()).strip("_")
+
+
+def plain_heading(heading: str) -> str:
+    return re.sub(r"[\W_]+", "", heading.lower())
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Header:
 
 def find_header(file: File, layout: Layout) -> Header | None:
     """The first line that names the required columns. A title may stand above it."""
-    for number, line in enumerate(islice(file.text(), _TITLE_LINES), 1):
+    for number, line in enumerate(islice(file.text(), TITLE_LINES), 1):
         for delimiter in ",;\t|":
             cells = next(csv.reader([line[:20_000]], delimiter=delimiter, skipinitialspace=True), [])
             names = [layout.name_of(cell) for cell in cells]

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from app.errors import Notice, Refusal, quoted
 from app.networks.draft import Draft, Sheet
+from app.text import positions_by_name
 
 
 def place_demand(demand: Sheet, nodes: Sheet | None, draft: Draft) -> tuple[dict[str, str], dict[str, list[str]]]:
@@ -53,7 +54,7 @@ def centroids(nodes: Sheet, links: Sheet, with_trips: set[str], draft: Draft) ->
     if not alike:
         return []
     ids = nodes["node_id"]
-    positions = dict(zip(ids, range(nodes.count), strict=True))
+    positions = positions_by_name(ids)
     tail, head = (links.lookup(end, positions, "node") for end in ("from_node_id", "to_node_id"))
     is_zone = np.array([node in alike or node in with_trips for node in ids])
     roads = ~is_zone[tail] & ~is_zone[head]

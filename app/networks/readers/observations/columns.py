@@ -6,7 +6,7 @@ from typing import NamedTuple
 from app.errors import Notice, Refusal, quoted
 from app.networks.network import METRES_A_SECOND, SECONDS, Conventions
 from app.networks.readers.files import File
-from app.networks.readers.table import Header, Layout, find_header
+from app.networks.readers.table import Header, Layout, find_header, plain_heading
 from schemas.traffic import ObservationOptions
 
 # By preference. Each gives its unit, or leaves it to the query.
@@ -54,7 +54,7 @@ def _header(head: File) -> Header:
 def read_columns(head: File, options: ObservationOptions, conventions: Conventions, notices: list[Notice]) -> Columns:
     header = _header(head)
     names, line = header.names, list(head.text())[header.line - 1]
-    headings = [heading.strip().lower() for heading in next(csv.reader([line], delimiter=header.delimiter))]
+    headings = [plain_heading(heading) for heading in next(csv.reader([line], delimiter=header.delimiter))]
     value = next(name for name in (*_TIMES, *_SPEEDS) if name in names)
     is_speed, option = value in _SPEEDS, "speed_unit" if value in _SPEEDS else "time_unit"
     asked, stated = getattr(options, option), {**_TIMES, **_SPEEDS}[value]
@@ -63,7 +63,7 @@ def read_columns(head: File, options: ObservationOptions, conventions: Conventio
     if getattr(options, unused := "time_unit" if is_speed else "speed_unit"):
         notices.append(Notice("ignored_field", f"`{unused}` is not used: the times come from the column `{value}`."))
     # NPMRDS writes plain `speed`, in mph.
-    usual = ("mph" if "tmc_code" in headings else "km/h") if is_speed else conventions.time_unit
+    usual = ("mph" if {"tmc", "tmccode"} & set(headings) else "km/h") if is_speed else conventions.time_unit
     if is_speed and not (asked or stated):
         notices.append(
             Notice("assumed_units", f"Speeds were read as {usual}. If that is wrong, add speed_unit to the query.")
@@ -72,7 +72,7 @@ def read_columns(head: File, options: ObservationOptions, conventions: Conventio
     def column(name: str) -> int:
         """Of several with this meaning, the one with the very name, else any but a bare `id`."""
         found = [i for i, other in enumerate(names) if other == name]
-        return min(found, key=lambda i: (headings[i] != name, headings[i] == "id"))
+        return min(found, key=lambda i: (headings[i] != plain_heading(name), headings[i] == "id"))
 
     # A bare `id` beside the two ends numbers the rows.
     by_link = "link" in names and not (headings[column("link")] == "id" and {"from", "to"} <= set(names))

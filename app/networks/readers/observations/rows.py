@@ -23,7 +23,8 @@ from app.networks.readers.files import File
 from app.networks.readers.numbers import decimal_mark, parse_number
 from app.networks.readers.observations.blocks import text_blocks
 from app.networks.readers.observations.columns import read_columns
-from app.networks.readers.observations.timestamps import Clock, day_order
+from app.networks.readers.observations.timestamps import Clock, shown_order
+from app.networks.readers.table import TITLE_LINES
 from app.settings import Settings
 from schemas.traffic import ObservationOptions
 
@@ -65,10 +66,14 @@ class Log:
         self.notices: list[Notice] = []
         self.tallies = Tallies(Tally(), Tally(), Tally())
         first = next(self._open(), (1, b""))[1]
-        head = File(name, b"".join(first.splitlines(True)[:30]))
+        head = File(name, b"".join(first.splitlines(True)[:TITLE_LINES]))
         self._columns = read_columns(head, options, network.conventions, self.notices)
         self._mark = options.decimal or self._find(self._columns.value, self._shown_mark)
-        self._clock = Clock(network.conventions, options.dates or self._find(self._columns.when[0], _shown_order))
+        order = options.dates or self._find(self._columns.when[0], shown_order)
+        if order == "serial" and not options.dates:
+            detail = "The times look like a spreadsheet's day numbers. Add dates=serial, or dates=clock, to the query."
+            raise Refusal("invalid", detail, head.at(self._columns.header.line + 1))
+        self._clock = Clock(network.conventions, order)
 
     def _open(self) -> Iterator[tuple[int, bytes]]:
         self._stream.seek(0)
@@ -234,8 +239,3 @@ class Log:
 def _by_row(cells: Any, convert: Callable[[Any], Any]) -> Any:
     """Converts each distinct text once."""
     return np.asarray(convert(cells.dictionary))[cells.indices.to_numpy()] if len(cells) else np.zeros(0, bool)
-
-
-def _shown_order(texts: list[str]) -> str | None:
-    shown = set(map(day_order, texts))
-    return next((order for order in ("dmy", "mdy", "either") if order in shown), None)

@@ -22,15 +22,27 @@ _NAMED = re.compile(
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 # From here on a number counts seconds since 1970, and then milliseconds.
 _UNIX, _UNIX_MILLISECONDS = 5e8, 1e11
+# Spreadsheets count days, and this is their 1 January 1970.
+_SERIAL_EPOCH = 25_569
+_RECENT_SERIAL = re.compile(r"(3[6-9]|[45]\d)\d{3}([.,]\d+)?")
 
 
-def day_order(text: str) -> str | None:
+def _day_order(text: str) -> str | None:
     """`dmy` or `mdy` if this date shows which comes first, else `either`. None for another form."""
     found = _NUMERIC.fullmatch(text.strip())
     if not found or len(found[1]) == 4:
         return None
     first, second = int(found[1]), int(found[3])
     return "dmy" if first > 12 or found[2] == "." else "mdy" if second > 12 else "either"
+
+
+def shown_order(texts: list[str]) -> str | None:
+    """As `_day_order` for a whole column, or `serial` where its numbers may be a spreadsheet's dates."""
+    filled = list(filter(None, texts))
+    if all(map(_RECENT_SERIAL.fullmatch, filled)) and any(text[6:].strip("0") for text in filled):
+        return "serial"
+    shown = set(map(_day_order, filled))
+    return next((order for order in ("dmy", "mdy", "either") if order in shown), None)
 
 
 class Clock:
@@ -62,6 +74,8 @@ class Clock:
 
     def _numbers(self, values: Floats) -> Floats:
         values = np.where((values >= 0) & (values < 1e13), values, np.nan)
+        if self._order == "serial":
+            return np.round((values - _SERIAL_EPOCH) * DAY_SECONDS)
         unix = np.where(values < _UNIX, 0.0, np.where(values < _UNIX_MILLISECONDS, values, values / 1000))
         return np.where(values < _UNIX, values * self._unit + FIRST_MONDAY, self._local(unix))
 
@@ -74,8 +88,8 @@ class Clock:
     def _one(self, text: str, where: Where) -> float:
         text = re.sub(r" ?(UTC|GMT)$", "Z", " ".join(text.split()))
         try:
-            if re.fullmatch(r"\d+(\.\d*)?", text):
-                return float(self._numbers(np.array([float(text)]))[0])
+            if re.fullmatch(r"\d+([.,]\d*)?" if self._order == "serial" else r"\d+(\.\d*)?", text):
+                return float(self._numbers(np.array([float(text.replace(",", "."))]))[0])
             moment = self._spelt(text, where) or datetime.fromisoformat(text)
             return (
                 (moment.astimezone(self._zone) if moment.tzinfo else moment).replace(tzinfo=None) - _EPOCH
@@ -86,7 +100,7 @@ class Clock:
     def _spelt(self, text: str, where: Where) -> datetime | None:
         if found := _NUMERIC.fullmatch(text):
             first, second, third = int(found[1]), int(found[3]), int(found[4])
-            order = self._order or day_order(text)
+            order = self._order if self._order in ("dmy", "mdy") else _day_order(text)
             if order == "either" and first != second:
                 detail = f"{quoted(text)} can be read two ways. Add dates=dmy or dates=mdy to the query."
                 raise Refusal("invalid", detail, where)
