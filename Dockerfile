@@ -3,7 +3,7 @@ WORKDIR /source
 COPY requirements.lock ./
 RUN python -m venv /opt/surefoot \
     && /opt/surefoot/bin/pip install --no-cache-dir --requirement requirements.lock
-COPY pyproject.toml README.md ./
+COPY pyproject.toml README.md LICENSE NOTICE.md ./
 COPY app app
 COPY schemas schemas
 COPY workers workers

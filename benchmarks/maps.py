@@ -3,7 +3,6 @@
 import csv
 import json
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -49,10 +48,8 @@ def against_osrm():
 
 def against_valhalla():
     """Both from a JSON request to a JSON answer with its geometry. Valhalla writes no instructions."""
-    try:
-        import valhalla
-    except ImportError:
-        sys.exit("pyvalhalla needs Python 3.12 or later.")
+    import valhalla
+
     extract, rows = data("osm/monaco.osm.pbf"), osrm_routes("monaco")
     stored, service = (
         Stored(Version("monaco", 1, ""), read(extract)),

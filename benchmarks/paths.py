@@ -1,14 +1,10 @@
 """Reliable paths and the service round them: python -m benchmarks.paths [PART…]. `http` needs wrk."""
 
-import json
 import math
-import re
 import statistics
-import subprocess
 import tempfile
 import time
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -20,9 +16,10 @@ from app.solvers.reliable.hull import most_reliable
 from app.solvers.reliable.lagrangian import lagrangian
 from app.solvers.reliable.matrix import reliable_matrix
 from app.solvers.search.router import router
-from benchmarks.measure import data, median_seconds, peak_gigabytes, report, run, seconds
+from benchmarks.measure import data, hammer, median_seconds, peak_gigabytes, report, run, seconds
 from benchmarks.roads import chicago, country_csv
 from tests.support.direct import read
+from tests.support.graphs import node_trip
 from tests.support.service import RunningService
 
 
@@ -43,13 +40,13 @@ def query():
         for beta, target in ((1.27, "≤ 0.5"), (4.0, "≤ 1")):
 
             def exact(origin, destination, beta=beta):
-                return most_reliable(searcher, guide.trip(origin, destination), beta, math.inf)
+                return most_reliable(searcher, node_trip(guide, origin, destination), beta, math.inf)
 
             ours, theirs = median_seconds(exact, pairs), scipy_seconds(network, pairs)
             detail = f"{ours * 1e3:.2f} ms against {theirs * 1e3:.2f} ms"
             report(f"exact query at β = {beta:g}, against one SciPy Dijkstra", ours / theirs, "×", target, detail)
             missed = [
-                lagrangian(searcher, guide.trip(*pair), beta, Budget(60)).best.mean != exact(*pair).best.mean
+                lagrangian(searcher, node_trip(guide, *pair), beta, Budget(60)).best.mean != exact(*pair).best.mean
                 for pair in pairs
             ]
             report(f"queries on which `lagrangian` misses the best path, β = {beta:g}", 100 * np.mean(missed), "%")
@@ -62,7 +59,7 @@ def matrix():
     with guide.searcher(snapshot(network).times) as searcher:
         whole = median_seconds(reliable_matrix, [(searcher, leaving, reaching, 1.27, Budget(600))] * 3)
         pairs = product(origins, destinations)
-        singly = sum(seconds(most_reliable, searcher, guide.trip(*pair), 1.27, math.inf) for pair in pairs)
+        singly = sum(seconds(most_reliable, searcher, node_trip(guide, *pair), 1.27, math.inf) for pair in pairs)
     report(
         "100×100 matrix, faster than its single queries",
         singly / whole,
@@ -90,13 +87,6 @@ def million():
     report("peak memory for that, API and embedded server", memory, " GB", "≤ 2", f"the upload takes {loading:.0f} s")
 
 
-def requests_a_second(url, script=None):
-    command = ["wrk", "-t1", "-c8", "-d2s", *(["-s", script] if script else []), url]
-    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert "Non-2xx" not in output, output
-    return float(re.search(r"Requests/sec:\s*(\S+)", output)[1])
-
-
 def http():
     with tempfile.TemporaryDirectory() as folder, RunningService(folder) as service:
         spec = chicago()
@@ -105,14 +95,10 @@ def http():
             {"network": "chicago", "origin": a + 1, "destination": b + 1} for a, b in random_pairs(read(spec), 500)
         ]
         bodies = [body for body in bodies if service.post("paths/reliable", body).is_success]
-        script = Path(folder) / "queries.lua"
-        script.write_text(
-            f"bodies = {{{', '.join(repr(json.dumps(body)) for body in bodies)}}}\n"
-            "request = function() return wrk.format('POST', nil, {['Content-Type'] = 'application/json'}, "
-            "bodies[math.random(#bodies)]) end"
-        )
-        targets = (f"{service.url}/healthz", None), (f"{service.url}/v1/paths/reliable", script)
-        health, paths = np.median([[requests_a_second(*target) for target in targets] for _ in range(5)], axis=0)
+        loads = [("GET", "/healthz", None)], [("POST", "/v1/paths/reliable", body) for body in bodies]
+        answers, refusals = np.array([[hammer(service.url, load, 2) for load in loads] for _ in range(5)]).T
+        assert not refusals.any()
+        health, paths = np.median(answers, axis=1) / 2
         detail = f"{paths:.0f} against {health:.0f} a second"
         report("paths over HTTP with 8 clients, against `/healthz`", 100 * paths / health, "%", "≥ 20", detail)
         job = median_seconds(service.post, [("paths/reliable", body, "respond-async, wait=10") for body in bodies[:50]])

@@ -8,11 +8,12 @@ from app.arrays import Bools, Floats, Ints, offsets
 from app.errors import Notice, Refusal, quoted
 from app.networks.correlation import contradiction
 from app.networks.draft import Draft, Sheet
-from app.networks.network import SECONDS, Conventions, Covariances, Departures, Links, Profiles
+from app.networks.network import SECONDS, Conventions, Covariances, Departures, Links, Network, Profiles
 from schemas.common import LARGEST
 
 # `default_cv` is the relative spread of a drive this long.
 REFERENCE_SECONDS = 300.0
+ASSUMED = "assumed_uncertainty"
 PROBABILITY_TOLERANCE = 1e-6
 
 
@@ -30,13 +31,14 @@ def assumed_std(mean: Floats, conventions: Conventions) -> Floats:
 
 
 def assumed_spreads(links: Links, default_cv: float | None = None) -> list[Notice]:
-    count, source = (
-        int((links.assumed & ~links.closed).sum()),
-        "" if default_cv is None else f" (default_cv is {default_cv:g})",
-    )
-    return [Notice("assumed_uncertainty", f"{count} of {len(links)} links have an assumed spread{source}.")] * bool(
-        count
-    )
+    count = np.count_nonzero(links.assumed & ~links.closed)
+    source = "" if default_cv is None else f" (default_cv is {default_cv:g})"
+    return [Notice(ASSUMED, f"{count} of {len(links)} links have an assumed spread{source}.")] if count else []
+
+
+def notices_with(network: Network, links: Links) -> tuple[Notice, ...]:
+    """The network's notices once it has these links' spreads."""
+    return *(notice for notice in network.notices if notice.code != ASSUMED), *assumed_spreads(links)
 
 
 def read_laws(draft: Draft, links: Sheet, conventions: Conventions) -> Laws:

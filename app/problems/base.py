@@ -5,10 +5,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
+import numpy as np
+
+from app.arrays import Bools
 from app.errors import Notice, Refusal
 from app.networks.build import build
 from app.networks.network import Network
 from app.networks.readers.json_network import draft_of
+from app.networks.uncertainty import ASSUMED
 from app.problems.service import Service
 from app.solvers.budget import Budget, Reporter
 from app.store.networks import Stored
@@ -132,6 +136,10 @@ class Problem(ABC, Generic[Q]):
         for name in names:
             if name in self.request.model_fields_set and getattr(self.request, name) is not None:
                 self.warn("ignored_field", f"`{name}` is not used: {reason}.")
+
+    def warn_assumed(self, assumed: Bools, whose: str) -> None:
+        if count := np.count_nonzero(assumed):
+            self.warn(ASSUMED, f"{count} of the {whose} {len(assumed)} links have an assumed spread.")
 
     def warn_if_cut_short(self, proved: bool, budget: Budget) -> None:
         if not proved and budget.spent:

@@ -234,8 +234,7 @@ class DiscreteProblem(TripProblem[D]):
             }
         plan, laws = self.plan, self.network.departures
         links = np.unique(links).astype(np.int64)
-        if assumed := (self.snapshot.assumed[links] & ~has_rows(laws, links)).sum():
-            self.warn("assumed_uncertainty", f"{assumed} of the answer's {len(links)} links have an assumed spread.")
+        self.warn_assumed(self.snapshot.assumed[links] & ~has_rows(laws, links), "answer's")
         if plan.is_distorted:
             self.warn(
                 "coarse_step",

@@ -14,10 +14,10 @@ from app.problems.exports import links_geojson, records
 from app.solvers.budget import Budget, OutOfTime
 from app.solvers.dynamic.cells import TINY
 from app.solvers.dynamic.days import Batch, DrawnDays, ObservedDays
-from app.solvers.dynamic.linear import Infeasible, Unsolvable
 from app.solvers.dynamic.plan import Plan, make_plan
 from app.solvers.dynamic.replay import Outcomes, replay, turning_shares
 from app.solvers.dynamic.rows import stragglers, tightest_cell
+from app.solvers.linear import Infeasible, Unsolvable
 from schemas.dynamic import DynamicRequest, DynamicResult
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from app.errors import Notice
 from app.networks.network import Factors
+from app.networks.uncertainty import notices_with
 from app.problems.assignment import AssignmentProblem, nullable
 from app.problems.exports import links_geojson, records, table_csv
 from app.problems.upload import check_network_id
@@ -115,7 +116,6 @@ class Equilibrium(AssignmentProblem[EquilibriumRequest, Expectation]):
             assumed=links.assumed & links.closed,
         )
         loadings = np.where(links.closed, 0.0, time.factors).T.copy()
-        kept = [notice for notice in network.notices if notice.code != "assumed_uncertainty"]
         copy = replace(
             network,
             links=timed,
@@ -126,7 +126,7 @@ class Equilibrium(AssignmentProblem[EquilibriumRequest, Expectation]):
             observations=None,
             changes=None,
             base=None,
-            notices=(*kept, *notices),
+            notices=(*notices_with(network, timed), *notices),
         )
         summary, _ = self.service.networks.put(name, copy, self.request.overwrite, self.service.job_id)
         return {"id": summary.id, "version": summary.version}

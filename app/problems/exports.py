@@ -90,3 +90,26 @@ def matrix_csv(result: Row) -> bytes:
         for j, destination in enumerate(result["destinations"])
     )
     return to_csv(rows, ("origin", "destination", *figures))
+
+
+def tour_csv(result: Row) -> bytes:
+    return to_csv(result["legs"], ("from", "to", "expected_cost", "path_shares"))
+
+
+def tour_geojson(result: Row) -> bytes:
+    """A feature for each path of each leg."""
+    return to_geojson(
+        feature(
+            {
+                "leg": number,
+                "from": leg["from"],
+                "to": leg["to"],
+                "share": share,
+                "mean": path.get("mean"),
+                "std": path.get("std"),
+            },
+            (path.get("geometry") or {}).get("coordinates"),
+        )
+        for number, leg in enumerate(result["legs"], 1)
+        for share, path in zip(leg["path_shares"], leg["paths"] or [{}] * len(leg["path_shares"]), strict=True)
+    )

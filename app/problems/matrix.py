@@ -57,11 +57,7 @@ class ReliableMatrix(PathProblem[MatrixRequest]):
         self.warn_if_cut_short(bool(proved.all()), budget)
         if unreachable := np.isinf(mean).sum():
             self.warn("no_route", f"{unreachable} of {self.cells} pairs have no route, and are null.")
-        if assumed := self.snapshot.assumed.sum():
-            self.warn(
-                "assumed_uncertainty",
-                f"{assumed} of the network's {len(self.network.links)} links have an assumed spread.",
-            )
+        self.warn_assumed(self.snapshot.assumed, "network's")
 
         def rows(values: Floats) -> Any:
             return np.where(np.isinf(mean), None, values).tolist()  # type: ignore[call-overload]

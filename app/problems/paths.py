@@ -13,6 +13,7 @@ from app.memory import release_memory
 from app.networks.clock import departure_clock
 from app.networks.network import Network
 from app.networks.times import changes_within, snapshot
+from app.networks.uncertainty import ASSUMED
 from app.problems.base import Export, Problem
 from app.problems.exports import paths_csv, paths_geojson
 from app.problems.places import locate, snapped
@@ -155,9 +156,7 @@ class TripProblem(PathProblem[T]):
     def warn_about(self, routes: list[Route]) -> None:
         """Say what the figures of these routes assume."""
         links = routes[0].links if len(routes) == 1 else np.unique(np.concatenate([route.links for route in routes]))
-        whose = "path's" if len(routes) == 1 else "paths'"
-        if assumed := np.count_nonzero(self.snapshot.assumed[links]):
-            self.warn("assumed_uncertainty", f"{assumed} of the {whose} {len(links)} links have an assumed spread.")
+        self.warn_assumed(self.snapshot.assumed[links], "path's" if len(routes) == 1 else "paths'")
         if self.departure is not None and changes_within(self.network, links, self.departure, routes[-1].mean):
             self.warn("times_at_departure", "Profiles change during this trip, but the times at departure were used.")
 
@@ -171,5 +170,5 @@ class TripProblem(PathProblem[T]):
         if best[1:] == fastest[1:] and (not self.network.observations or np.array_equal(best.links, fastest.links)):
             return path, path
         if self.snapshot.assumed[fastest.links].any() and not self.snapshot.assumed[best.links].any():
-            self.warn("assumed_uncertainty", "Some links of the fastest path have an assumed spread.")
+            self.warn(ASSUMED, "Some links of the fastest path have an assumed spread.")
         return path, self.describe(fastest, objective(fastest))

@@ -14,7 +14,7 @@ from app.errors import Refusal, quoted
 from app.networks.clock import departure_clock
 from app.networks.network import Network
 from app.problems.base import Problem, solver_report
-from app.problems.exports import Row, feature, to_csv, to_geojson
+from app.problems.exports import tour_csv, tour_geojson
 from app.problems.paths import departures_notices, independence_notices, prepare, route_shape
 from app.problems.places import locate, snapped
 from app.problems.tour_legs import Costs, check_reachable, given_costs, stop_ids
@@ -38,29 +38,6 @@ _MOST_DAYS = 2000
 _STOPS_FOR_LANDMARKS = 6
 
 
-def _csv(result: Row) -> bytes:
-    return to_csv(result["legs"], ("from", "to", "expected_cost", "path_shares"))
-
-
-def _geojson(result: Row) -> bytes:
-    """A feature for each path of each leg."""
-    return to_geojson(
-        feature(
-            {
-                "leg": number,
-                "from": leg["from"],
-                "to": leg["to"],
-                "share": share,
-                "mean": path.get("mean"),
-                "std": path.get("std"),
-            },
-            (path.get("geometry") or {}).get("coordinates"),
-        )
-        for number, leg in enumerate(result["legs"], 1)
-        for share, path in zip(leg["path_shares"], leg["paths"] or [{}] * len(leg["path_shares"]), strict=True)
-    )
-
-
 class Tours(Problem[TourRequest]):
     kind = kernels = "tours"
     summary = "The best tour when each leg has several uncertain paths"
@@ -74,7 +51,7 @@ class Tours(Problem[TourRequest]):
             "scenario_count": 5,
         },
     ]
-    exports = {"csv": _csv, "geojson": _geojson}
+    exports = {"csv": tour_csv, "geojson": tour_geojson}
 
     @classmethod
     def warm_rare_kernels(cls) -> None:
@@ -258,11 +235,8 @@ class Tours(Problem[TourRequest]):
                 origin, destination = self.spots[legs.tail[leg]], self.spots[legs.head[leg]]
                 described[-1]["paths"] = [self._path(origin, destination, links) for links in options]
                 driven.update(np.concatenate(options).tolist())
-        if driven and (assumed := self.planner.snapshot.assumed[list(driven)].sum()):
-            self.warn(
-                "assumed_uncertainty",
-                f"{assumed} of the {len(driven)} links of the tour's paths have an assumed spread.",
-            )
+        if driven:
+            self.warn_assumed(self.planner.snapshot.assumed[list(driven)], "tour's")
         return described
 
     def _path(self, origin: Spot, destination: Spot, links: Ints) -> dict[str, Any]:

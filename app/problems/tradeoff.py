@@ -7,9 +7,9 @@ from app.problems.base import solver_report
 from app.problems.cell_problem import EVACUATION, CellProblem
 from app.problems.exports import Row, to_csv
 from app.solvers.budget import Budget, OutOfTime
-from app.solvers.dynamic.linear import Infeasible, Unsolvable
 from app.solvers.dynamic.plan import Wish, make_plan
 from app.solvers.dynamic.replay import turning_shares
+from app.solvers.linear import Infeasible, Unsolvable
 from schemas.dynamic import TradeoffRequest, TradeoffResult
 
 

@@ -47,7 +47,7 @@ def _announce(state: State, url: str) -> None:
             check_ready(state)
             break
         time.sleep(0.05)
-    lines = [f"Surefoot is ready. The API is described at {url}/docs. Ctrl-C stops it."]
+    lines = [f"Surefoot is ready. The console is at {url}/, and the API is described at /docs. Ctrl-C stops it."]
     if settings.demo:
         body = json.dumps({"network": "demo", **Reliable.example})
         lines.append(f"Try:\n  curl {url}/v1/{Reliable.kind} -H 'Content-Type: application/json' -d '{body}'")

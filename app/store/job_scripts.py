@@ -5,7 +5,7 @@ a lease taken here, so a ticket that is doubled does no harm, and one that is lo
 """
 
 from app.store.connection import PREFIX
-from app.store.networks import RELEASE_LUA
+from app.store.network_scripts import RELEASE_LUA
 
 JOB, INPUT, OUTPUT, PARTS = (f"{PREFIX}job{kind}:" for kind in ("", "-input", "-output", "-parts"))
 INDEX, EXPIRIES, SEQUENCE = (PREFIX + name for name in ("jobs", "job-expiries", "job-sequence"))

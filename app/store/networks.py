@@ -25,52 +25,14 @@ from redis import ResponseError
 from app.errors import Refusal, Where, quoted
 from app.networks import codec, live
 from app.networks.network import Network
-from app.store.connection import FORMAT, PREFIX, Client, check_format, timestamp
+from app.store.connection import FORMAT, Client, check_format, timestamp
+from app.store.network_scripts import COMMIT_LUA, CURRENT, DATA, DELETE_LUA, HOLDERS, SUMMARIES
 from app.store.room import Room
 from schemas.networks import NetworkSummary
-
-_CURRENT, _SUMMARIES, _VERSIONS = (PREFIX + name for name in ("networks", "network-summaries", "network-versions"))
-_DATA, _HOLDERS = PREFIX + "network-data:", PREFIX + "network-holders:"
 
 _LEASE_SECONDS = 0.05
 _BATCH_BYTES = 2**24
 _UNCOMMITTED_SECONDS = 3600
-
-RELEASE_LUA = f"""
-local function release(token, holder)
-  redis.call('srem', '{_HOLDERS}' .. token, holder)
-  if redis.call('exists', '{_HOLDERS}' .. token) == 0 then
-    local base = redis.call('hget', '{_DATA}' .. token, 'base')
-    redis.call('unlink', '{_DATA}' .. token)
-    if base then release(base, token) end
-  end
-end
-"""
-_RETIRE_LUA = f"""{RELEASE_LUA}
-local old = redis.call('hget', '{_CURRENT}', ARGV[1])
-local function retire() if old then release(string.match(old, ':(.*)'), 'current') end end
-"""
-# id, token, summary, the token that must be current ('any', or '' for none), the token beneath or ''
-_COMMIT_LUA = f"""{_RETIRE_LUA}
-local current = old and string.match(old, ':(.*)') or ''
--- The client sends a command again when its answer is lost.
-if current == ARGV[2] then return {{tonumber(old:match('%d+')), 0}} end
-if ARGV[5] ~= '' then redis.call('sadd', '{_HOLDERS}' .. ARGV[5], ARGV[2]) end
-if ARGV[4] ~= 'any' and ARGV[4] ~= current then release(ARGV[2], 'current') return false end
-if redis.call('persist', '{_DATA}' .. ARGV[2]) == 0 then return redis.error_reply('the data was lost') end
-redis.call('persist', '{_DATA}' .. ARGV[5])
-local version = redis.call('hincrby', '{_VERSIONS}', ARGV[1], 1)
-redis.call('sadd', '{_HOLDERS}' .. ARGV[2], 'current')
-redis.call('hset', '{_CURRENT}', ARGV[1], version .. ':' .. ARGV[2])
-redis.call('hset', '{_SUMMARIES}', ARGV[1], ARGV[3])
-retire()
-return {{version, old and 0 or 1}}
-"""
-_DELETE_LUA = f"""{_RETIRE_LUA}
-redis.call('hdel', '{_SUMMARIES}', ARGV[1])
-retire()
-return redis.call('hdel', '{_CURRENT}', ARGV[1])
-"""
 
 
 class Version(NamedTuple):
@@ -81,11 +43,11 @@ class Version(NamedTuple):
 
     @property
     def data_key(self) -> str:
-        return _DATA + self.token
+        return DATA + self.token
 
     @property
     def holders_key(self) -> str:
-        return _HOLDERS + self.token
+        return HOLDERS + self.token
 
 
 class Stored(NamedTuple):
@@ -179,7 +141,7 @@ class NetworkStore:
             **asdict(network.conventions),
         }
         committed = self._redis.eval(
-            _COMMIT_LUA, 0, name, token, json.dumps(about), expected, base_token if changes else ""
+            COMMIT_LUA, 0, name, token, json.dumps(about), expected, base_token if changes else ""
         )
         if not committed:
             return None
@@ -191,7 +153,7 @@ class NetworkStore:
     def _write(self, parts: Iterable[tuple[str, bytes]]) -> str:
         """Under a new token, which expires unless it is committed. In batches, so that no network is held twice."""
         token = secrets.token_hex(12)
-        key, waiting = _DATA + token, 0
+        key, waiting = DATA + token, 0
         try:
             with self._redis.pipeline() as batch:
                 batch.hset(key, "format", FORMAT)
@@ -212,25 +174,25 @@ class NetworkStore:
 
     def delete(self, name: str) -> None:
         self._forget(name)
-        if not self._redis.eval(_DELETE_LUA, 0, name):
+        if not self._redis.eval(DELETE_LUA, 0, name):
             raise _unknown(name)
         time.sleep(_LEASE_SECONDS)
 
     def is_taken(self, name: str, author: str | None) -> bool:
         """A job whose worker died just after storing a network may store it again."""
-        return bool(self._redis.hexists(_CURRENT, name)) and not (author and self._author(name) == author)
+        return bool(self._redis.hexists(CURRENT, name)) and not (author and self._author(name) == author)
 
     def _author(self, name: str) -> str | None:
-        return json.loads(self._redis.hget(_SUMMARIES, name) or "{}").get("author")
+        return json.loads(self._redis.hget(SUMMARIES, name) or "{}").get("author")
 
     def summary(self, name: str) -> NetworkSummary:
-        current, about = self._redis.pipeline().hget(_CURRENT, name).hget(_SUMMARIES, name).execute()
+        current, about = self._redis.pipeline().hget(CURRENT, name).hget(SUMMARIES, name).execute()
         if current is None:
             raise _unknown(name)
         return _summary(name, current, about)
 
     def summaries(self) -> list[NetworkSummary]:
-        current, about = self._redis.pipeline().hgetall(_CURRENT).hgetall(_SUMMARIES).execute()
+        current, about = self._redis.pipeline().hgetall(CURRENT).hgetall(SUMMARIES).execute()
         return [_summary(name.decode(), current[name], about[name]) for name in sorted(current)]
 
     def at_hand(self, name: str) -> Stored | None:
@@ -250,7 +212,7 @@ class NetworkStore:
     def _look_up(self, name: str, where: Where | str | None = None) -> Stored:
         while True:
             until = time.monotonic() + _LEASE_SECONDS
-            found = self._redis.hget(_CURRENT, name)
+            found = self._redis.hget(CURRENT, name)
             if found is None:
                 self._forget(name)
                 raise _unknown(name, where)
@@ -260,7 +222,7 @@ class NetworkStore:
             try:
                 return Stored(version, self.load(version))
             except Superseded:
-                if self._redis.hget(_CURRENT, name) == found:
+                if self._redis.hget(CURRENT, name) == found:
                     raise Refusal("unknown_network", f"Redis has lost {quoted(name)}. Upload it again.") from None
 
     def load(self, version: Version) -> Network:
@@ -285,7 +247,7 @@ class NetworkStore:
             return network
 
     def _read(self, token: str, name: str) -> dict[str, bytes]:
-        parts = {part.decode(): data for part, data in self._redis.hgetall(_DATA + token).items()}
+        parts = {part.decode(): data for part, data in self._redis.hgetall(DATA + token).items()}
         if not parts:
             raise Superseded
         check_format(parts.pop("format"), f"The network {quoted(name)}")

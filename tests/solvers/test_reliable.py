@@ -15,7 +15,7 @@ from app.solvers.reliable.hull import most_reliable
 from app.solvers.reliable.matrix import reliable_matrix
 from app.solvers.search.router import router
 from tests.support.direct import read, refusal, solve
-from tests.support.graphs import all_paths, assert_is_among, random_grid, random_network
+from tests.support.graphs import all_paths, assert_is_among, node_trip, random_grid, random_network
 
 
 def cases(count):
@@ -118,7 +118,7 @@ def test_landmarks_change_no_answer():
         guided = router(network, landmarks=True)
         with guided.searcher(snapshot(network).times) as searcher:
             for origin, destination in ((0, 1), (1, 2), (2, 0)):
-                best = most_reliable(searcher, guided.trip(origin, destination), 3, math.inf).best
+                best = most_reliable(searcher, node_trip(guided, origin, destination), 3, math.inf).best
                 walks = all_paths(spec, str(origin), str(destination))
                 assert best.mean + 3 * math.sqrt(best.variance) == approx(least(walks, 3) if walks else math.inf)
 
@@ -133,5 +133,5 @@ def test_matrix_by_trees_equals_unguided_single_queries(beta):
         matrix = reliable_matrix(searcher, list(leaving), list(reaching), beta, Budget(600))
     with plain.searcher(times) as searcher:
         for (i, origin), (j, destination) in product(enumerate(origins), enumerate(destinations)):
-            best = most_reliable(searcher, plain.trip(origin, destination), beta, math.inf).best
+            best = most_reliable(searcher, node_trip(plain, origin, destination), beta, math.inf).best
             assert (matrix.mean[i, j], matrix.variance[i, j]) == approx((best.mean, best.variance))

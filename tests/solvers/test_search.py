@@ -15,7 +15,7 @@ from app.solvers.search.astar import Trip
 from app.solvers.search.router import router
 from app.solvers.search.tree import Seeds, grow, new_scratch, new_tree, regrow
 from tests.support.direct import read
-from tests.support.graphs import link, random_grid
+from tests.support.graphs import link, node_trip, random_grid
 
 
 @pytest.mark.parametrize("change", [0.01, 0.5, 5])
@@ -58,5 +58,5 @@ def test_landmarks_hold_when_a_profile_lowers_a_time():
     guided = router(network)
     for clock_time, mean in ((None, 21), (50, 4), (200, 21)):
         with guided.searcher(snapshot(network, clock_time).times) as searcher:
-            trip = guided.trip(0, network.node("c", ""))
+            trip = node_trip(guided, 0, network.node("c", ""))
             assert most_reliable(searcher, trip, 1, math.inf).best.mean == mean

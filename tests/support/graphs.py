@@ -6,11 +6,17 @@ from collections import Counter
 from itertools import product
 from typing import NamedTuple
 
+from app.solvers.search.astar import Trip
+
 
 class Walk(NamedTuple):
     links: list
     mean: float
     std: float
+
+
+def node_trip(router, origin, destination):
+    return Trip(router.topology.leaving(origin), router.topology.reaching(destination))
 
 
 def link(tail, head, mean, std=0, **more):

@@ -11,10 +11,10 @@ from app.arrays import Floats, Ints
 from app.solvers.budget import Budget, OutOfTime
 from app.solvers.dynamic.days import Batch, Purpose, over_blocks
 from app.solvers.dynamic.guarantees import clopper_pearson, most_violations
-from app.solvers.dynamic.linear import Infeasible, add_at_most, add_shares, set_bounds
 from app.solvers.dynamic.program import Program, Solution
 from app.solvers.dynamic.sampling import streamed
 from app.solvers.dynamic.terms import Terms
+from app.solvers.linear import Infeasible, add_at_most, add_shares, set_bounds
 
 _TUNING_ROUNDS = 8
 _ATTEMPTS = 4

@@ -4,8 +4,8 @@ import highspy
 import numpy as np
 
 from app.arrays import Floats, Ints
-from app.solvers.dynamic.linear import add_at_most, add_rows, add_shares, set_bounds
 from app.solvers.dynamic.sampling import Lowest
+from app.solvers.linear import add_at_most, add_rows, add_shares, set_bounds
 
 
 class Chains:

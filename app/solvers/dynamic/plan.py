@@ -12,12 +12,12 @@ from app.solvers.dynamic.calibration import Certificate, calibrate
 from app.solvers.dynamic.cells import TINY
 from app.solvers.dynamic.days import Batch, DrawnDays, ObservedDays, Purpose
 from app.solvers.dynamic.guarantees import risk_after, support_count
-from app.solvers.dynamic.linear import Infeasible, Unsolvable
 from app.solvers.dynamic.program import Program, Solution
 from app.solvers.dynamic.removal import Removal
 from app.solvers.dynamic.rows import needed_levels, promise, trimmed
 from app.solvers.dynamic.sampling import lowest
 from app.solvers.dynamic.terms import Terms
+from app.solvers.linear import Infeasible, Unsolvable
 
 
 class Wish(NamedTuple):

@@ -14,8 +14,8 @@ from scipy import sparse
 from app.arrays import Floats, Ints
 from app.solvers.budget import Budget, clock
 from app.solvers.dynamic.cells import TINY
-from app.solvers.dynamic.linear import Infeasible, add_rows, new_solver, run, set_bounds
 from app.solvers.dynamic.terms import Terms
+from app.solvers.linear import Infeasible, add_rows, new_solver, run, set_bounds
 
 # A smaller dual is rounding.
 _PRICE = 1e-7

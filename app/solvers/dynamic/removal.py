@@ -9,9 +9,9 @@ import numpy as np
 from app.arrays import Ints
 from app.solvers.budget import Budget, OutOfTime
 from app.solvers.dynamic.chains import Chains
-from app.solvers.dynamic.linear import Infeasible, add_at_most, new_solver, run, set_bounds
 from app.solvers.dynamic.program import Program, Solution
 from app.solvers.dynamic.sampling import Lowest
+from app.solvers.linear import Infeasible, add_at_most, new_solver, run, set_bounds
 
 # Objectives this near, as a share, are equal.
 _EQUAL = 1e-9

@@ -10,7 +10,7 @@ from app.arrays import Bools, Floats, Ints, offsets
 from app.errors import Notice
 from app.networks.network import SECONDS, Conventions, Covariances, Factors, Links, Network, Observations, Profiles
 from app.networks.observed import DAY_BITS, DAY_SECONDS, LINK_SHIFT
-from app.networks.uncertainty import assumed_spreads, assumed_std
+from app.networks.uncertainty import assumed_std, notices_with
 from app.solvers.learning.cells import Cells
 from app.solvers.learning.factors import loadings
 from app.solvers.learning.statistics import Statistics, statistics
@@ -44,7 +44,6 @@ def learn(network: Network, observations: Observations, notices: list[Notice]) -
         free_flow_time=np.where(np.isnan(links.free_flow_time), mean, links.free_flow_time),
     )
     conventions = replace(network.conventions, period="week") if observations.period == "week" else network.conventions
-    kept = [notice for notice in network.notices if notice.code != "assumed_uncertainty"]
     return replace(
         network,
         conventions=conventions,
@@ -53,7 +52,7 @@ def learn(network: Network, observations: Observations, notices: list[Notice]) -
         covariances=_unobserved(network.covariances, is_observed, notices),
         factors=_factors(network.factors, std, is_observed, key, start, found),
         observations=observations,
-        notices=(*kept, *assumed_spreads(learned)),
+        notices=notices_with(network, learned),
     )
 
 

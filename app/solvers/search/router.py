@@ -10,7 +10,7 @@ from app.arrays import Floats
 from app.networks.graph import topology
 from app.networks.network import Network
 from app.networks.times import Times, least_times
-from app.solvers.search.astar import Searcher, Trip, Workspace, new_workspace
+from app.solvers.search.astar import Searcher, Workspace, new_workspace
 from app.solvers.search.landmarks import Landmarks, no_landmarks, place_landmarks
 
 # A live version that has served this many trips on weakened landmarks gets its own.
@@ -46,9 +46,6 @@ class Router:
             self._trips_to_go = _TRIPS_BEFORE_RENEWAL if min(ratios) < 0.9 else -1
         elif landmarks:
             self.landmarks = place_landmarks(self.graph.arcs, self.least)
-
-    def trip(self, origin: int, destination: int) -> Trip:
-        return Trip(self.topology.leaving(origin), self.topology.reaching(destination))
 
     @contextmanager
     def searcher(self, times: Times, mean_ratio: float = 1.0, variance_ratio: float = 1.0) -> Iterator[Searcher]:

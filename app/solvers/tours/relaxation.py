@@ -1,6 +1,6 @@
 """The subtour relaxation (Dantzig, Fulkerson and Johnson 1954): a lower bound, and what each arc adds to it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import highspy
 import numpy as np
@@ -10,16 +10,10 @@ from scipy.sparse.csgraph import connected_components
 from app.arrays import Bools, Floats, Ints
 from app.solvers.budget import clock
 from app.solvers.compiled import kernel
+from app.solvers.linear import Status, add_rows, new_solver, set_bounds
 
 _FIRST_ARCS = 6
 _IDLE_SOLVES = 10
-_OPTIONS: dict[str, Any] = {
-    "output_flag": False,
-    "threads": 1,  # workers fork after they have warmed up
-    "presolve": "off",
-    "simplex_dual_edge_weight_strategy": 1,
-    "dual_feasibility_tolerance": 1e-9,
-}
 _VIOLATED = 2 - 1e-4
 
 
@@ -69,9 +63,7 @@ class Program:
 
     def __init__(self, cost: Floats) -> None:
         self.cost, self.count = cost, len(cost)
-        self.highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        for name, value in _OPTIONS.items():
-            self.highs.setOptionValue(name, value)
+        self.highs = new_solver(presolve="off", simplex_dual_edge_weight_strategy=1, dual_feasibility_tolerance=1e-9)
         ones, nothing = np.ones(2 * self.count), np.empty(0, np.int32)
         self.highs.addRows(len(ones), ones, ones, 0, nothing, nothing, np.empty(0))
         self.tail = self.head = self._idle = np.empty(0, np.int64)
@@ -100,8 +92,7 @@ class Program:
 
     def add_cuts(self, cuts: Bools) -> None:
         rows = csr_array(cuts[:, self.tail] & cuts[:, self.head], dtype=float)
-        bounds = np.full(len(cuts), -highspy.kHighsInf), cuts.sum(axis=1) - 1.0
-        self.highs.addRows(len(cuts), *bounds, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+        add_rows(self.highs, rows, -np.inf, cuts.sum(axis=1) - 1.0)
         self.cuts = np.vstack((self.cuts, cuts))
         self._idle = np.append(self._idle, np.zeros(len(cuts), np.int64))
 
@@ -115,7 +106,7 @@ class Program:
             self.cuts, self._idle = self.cuts[~stale], self._idle[~stale]
 
     def restrict(self, arcs: Ints, least: Ints | Bools, most: Ints | Bools) -> None:
-        self.highs.changeColsBounds(len(arcs), arcs.astype(np.int32), least.astype(float), most.astype(float))
+        set_bounds(self.highs, arcs, least.astype(float), most.astype(float))
 
     def solve(self, seconds: float, enough: float = highspy.kHighsInf) -> bool:
         """Whether it has a solution. If not, `cut_off` says whether none can be below `enough`."""
@@ -127,8 +118,8 @@ class Program:
         self.highs.run()
         status, self._solution = self.highs.getModelStatus(), self.highs.getSolution()
         self.value, self.flow = self.highs.getObjectiveValue(), np.array(self._solution.col_value)
-        self.cut_off = status in (highspy.HighsModelStatus.kObjectiveBound, highspy.HighsModelStatus.kInfeasible)
-        return bool(status == highspy.HighsModelStatus.kOptimal)
+        self.cut_off = status in (Status.kObjectiveBound, Status.kInfeasible)
+        return bool(status == Status.kOptimal)
 
     def reduced_costs(self) -> Floats:
         return np.array(self._solution.col_dual)

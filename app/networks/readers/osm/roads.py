@@ -12,7 +12,7 @@ from app.networks.readers.files import File
 from app.networks.readers.osm.extract import Extract, read_extract
 from app.networks.readers.osm.tags import SIGNAL_SECONDS
 from app.networks.readers.osm.turns import turn_bans
-from app.networks.uncertainty import assumed_std
+from app.networks.uncertainty import ASSUMED, assumed_std
 from app.settings import Settings
 
 _UNAPPLIED = {
@@ -132,6 +132,6 @@ def _reverses(piece: Ints) -> Ints:
 
 def _notices(extract: Extract, spread_by_class: bool) -> tuple[Notice, ...]:
     source = "by road class" if spread_by_class else "from default_cv"
-    assumed = Notice("assumed_uncertainty", f"OpenStreetMap has no travel times. Every spread is assumed, {source}.")
+    assumed = Notice(ASSUMED, f"OpenStreetMap has no travel times. Every spread is assumed, {source}.")
     counted = [(extract.unapplied[name], code, text) for name, (code, text) in _UNAPPLIED.items()]
     return assumed, *(Notice(code, f"{count} {text}.") for count, code, text in counted if count)

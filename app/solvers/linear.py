@@ -11,17 +11,18 @@ Status = highspy.HighsModelStatus
 
 
 class Infeasible(Exception):
-    """No plan keeps every cell within its holding capacity."""
+    """No solution meets every row."""
 
 
 class Unsolvable(Exception):
     """HiGHS gave up on the numbers."""
 
 
-def new_solver() -> highspy.Highs:
+def new_solver(**options: str | float) -> highspy.Highs:
+    """On one thread, since workers fork after they have warmed up."""
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("threads", 1)
+    for name, value in {"output_flag": False, "threads": 1, **options}.items():
+        highs.setOptionValue(name, value)
     return highs
 
 
