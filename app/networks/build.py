@@ -9,9 +9,10 @@ import numpy as np
 
 from app.arrays import Floats, offsets
 from app.errors import Notice, Refusal, quoted
+from app.networks.assumed import assumed_spreads
 from app.networks.draft import Draft, Sheet
 from app.networks.network import Conventions, Demand, Links, Network, Nodes, Numbered, Shapes, TurnBans
-from app.networks.uncertainty import assumed_spreads, read_covariances, read_laws
+from app.networks.uncertainty import read_covariances, read_laws
 from app.settings import Settings
 from app.text import positions_by_name
 from schemas.common import LARGEST

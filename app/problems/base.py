@@ -9,10 +9,10 @@ import numpy as np
 
 from app.arrays import Bools
 from app.errors import Notice, Refusal
+from app.networks.assumed import ASSUMED
 from app.networks.build import build
 from app.networks.network import Network
 from app.networks.readers.json_network import draft_of
-from app.networks.uncertainty import ASSUMED
 from app.problems.service import Service
 from app.solvers.budget import Budget, Reporter
 from app.store.networks import Stored

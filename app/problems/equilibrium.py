@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from app.errors import Notice
+from app.networks.assumed import notices_with
 from app.networks.network import Factors
-from app.networks.uncertainty import notices_with
 from app.problems.assignment import AssignmentProblem, nullable
 from app.problems.exports import links_geojson, records, table_csv
 from app.problems.upload import check_network_id

@@ -10,10 +10,10 @@ import numpy as np
 from app.arrays import Ints
 from app.errors import Notice, Refusal, quoted
 from app.memory import release_memory
+from app.networks.assumed import ASSUMED
 from app.networks.clock import departure_clock
 from app.networks.network import Network
 from app.networks.times import changes_within, snapshot
-from app.networks.uncertainty import ASSUMED
 from app.problems.base import Export, Problem
 from app.problems.exports import paths_csv, paths_geojson
 from app.problems.places import locate, snapped

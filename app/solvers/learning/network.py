@@ -8,9 +8,9 @@ import numpy as np
 
 from app.arrays import Bools, Floats, Ints, offsets
 from app.errors import Notice
+from app.networks.assumed import assumed_std, notices_with
 from app.networks.network import SECONDS, Conventions, Covariances, Factors, Links, Network, Observations, Profiles
 from app.networks.observed import DAY_BITS, DAY_SECONDS, LINK_SHIFT
-from app.networks.uncertainty import assumed_std, notices_with
 from app.solvers.learning.cells import Cells
 from app.solvers.learning.factors import loadings
 from app.solvers.learning.statistics import Statistics, statistics

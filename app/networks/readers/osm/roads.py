@@ -6,13 +6,13 @@ import numpy as np
 
 from app.arrays import Bools, Floats, Ints, expand, offsets
 from app.errors import Notice, Refusal
+from app.networks.assumed import ASSUMED, assumed_std
 from app.networks.geometry import metres_between
 from app.networks.network import METRES, SECONDS, Conventions, Links, Network, Nodes, Numbered, Shapes, Streets
 from app.networks.readers.files import File
 from app.networks.readers.osm.extract import Extract, read_extract
 from app.networks.readers.osm.tags import SIGNAL_SECONDS
 from app.networks.readers.osm.turns import turn_bans
-from app.networks.uncertainty import ASSUMED, assumed_std
 from app.settings import Settings
 
 _UNAPPLIED = {
