@@ -32,7 +32,7 @@ def shell(tmp_path_factory):
     folder = tmp_path_factory.mktemp("manual")
     for name, text in FILES.items():
         (folder / name).write_text(text)
-    with RunningService(folder, "--demo") as service:
+    with RunningService(folder, "--demo", workers=1) as service:
 
         def run(script):
             if "monaco.osm.pbf" in script:

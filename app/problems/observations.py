@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping
-from typing import IO, TYPE_CHECKING
+from typing import IO
 
 import numpy as np
 
@@ -16,9 +16,6 @@ from app.solvers.learning.cells import Cells, combined, fingerprint, gathered, k
 from app.solvers.learning.network import learn
 from app.validation import parse_query
 from schemas.traffic import ObservationOptions, ObservationSummary
-
-if TYPE_CHECKING:
-    pass
 
 
 class Learning:

@@ -33,7 +33,7 @@ def test_the_api_describes_itself_without_the_internet(service, document):
 
 def test_every_route_has_a_summary_and_errors_and_an_example_whose_answer_is_as_described(document, tmp_path):
     """On a service of its own, since some examples change the demo."""
-    with RunningService(tmp_path, "--demo") as service:
+    with RunningService(tmp_path, "--demo", workers=1) as service:
         for method, path, operation in operations(document):
             assert operation["summary"] and ("401" in operation["responses"]) == ("security" in operation), path
             values = {

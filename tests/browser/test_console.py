@@ -177,7 +177,7 @@ def test_a_narrow_window_needs_no_sideways_scrolling(console):
 
 def test_it_asks_for_a_key_until_one_fits_and_draws_the_operators_tiles(page, site, tmp_path):
     settings = {"api_keys": "open-sesame", "tile_url": site + "/{z}/{x}/{y}.png", "tile_attribution": "Our <b>own</b>"}
-    with RunningService(tmp_path, "--demo", "--workers", "1", **settings) as service:
+    with RunningService(tmp_path, "--demo", workers=1, **settings) as service:
         page.goto(service.url)
         page.get_by_label("API key").fill("wrong")
         page.keyboard.press("Enter")

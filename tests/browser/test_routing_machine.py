@@ -3,7 +3,7 @@ from tests.support.service import RunningService
 
 
 def test_leaflet_routing_machine_draws_a_route_with_instructions(page, site, tmp_path):
-    with RunningService(tmp_path, "--workers", "1", cors_origins=site) as service:
+    with RunningService(tmp_path, workers=1, cors_origins=site) as service:
         service.upload("monaco", shared("data/osm/monaco.osm.pbf"))
         page.goto(f"{site}/routing_machine.html?service={service.url}")
         page.wait_for_function("window.routes")

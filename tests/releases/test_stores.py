@@ -26,7 +26,7 @@ def test_a_released_store_opens_whole(version, tmp_path):
     kept = Path(__file__).with_name(f"format-{version}")
     shutil.copytree(kept / "appendonlydir", tmp_path / "data/appendonlydir")
     recorded = json.loads((kept / "answers.json").read_text())
-    with RunningService(tmp_path, "--workers", "1") as service:
+    with RunningService(tmp_path, workers=1) as service:
         for path, answer in recorded["reads"].items():
             assert holds(service.http.get(path).json(), answer), path
         for kind, body, answer in recorded["solves"]:

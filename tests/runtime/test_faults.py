@@ -129,7 +129,7 @@ def test_random_kills_lose_no_job(victim):
 def test_a_full_redis_refuses_more_and_damages_nothing(tmp_path):
     with (
         external_redis(tmp_path, "--maxmemory", "5mb") as url,
-        RunningService(tmp_path, "--workers", "1", redis_url=url) as service,
+        RunningService(tmp_path, workers=1, redis_url=url) as service,
     ):
         grid, stored = random_grid(30, 0), 0
         while (response := service.http.put(f"/v1/networks/grid{stored}", json=grid)).status_code == 201:

@@ -40,6 +40,9 @@ def environment(**settings):
 
 class RunningService:
     def __init__(self, folder, *flags, **settings):
+        # With one worker asked for, an express one would only slow the start.
+        if settings.get("workers") == 1:
+            settings = {"express_seconds": 0, **settings}
         Path(folder).mkdir(parents=True, exist_ok=True)
         self.log = Path(folder) / "service.log"
         command = [SUREFOOT, "serve", "--port", "0", "--data-dir", str(Path(folder) / "data"), *flags]
