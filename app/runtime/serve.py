@@ -40,10 +40,8 @@ def run_service(settings: Settings) -> None:
             settings.redis_url = stack.enter_context(_embedded(settings.data_dir))
         else:
             _check_redis(settings.redis_url)
-        for _ in range(settings.workers):
-            stack.enter_context(_worker(settings))
-        if settings.workers and settings.express_seconds:
-            stack.enter_context(_worker(settings, express=True))
+        if settings.workers:
+            stack.enter_context(_workers(settings, settings.workers, settings.express_seconds > 0))
         # Imported last, so that the workers load their libraries meanwhile.
         from app.runtime.http import serve_http
 
@@ -55,7 +53,7 @@ def run_worker(settings: Settings, express: bool) -> None:
         raise CannotStart("a worker needs --redis-url or SUREFOOT_REDIS_URL")
     with _until_stopped() as stack:
         _check_redis(settings.redis_url)
-        stack.enter_context(_worker(settings, express))
+        stack.enter_context(_workers(settings, int(not express), express))
         print("Surefoot's worker is starting. Ctrl-C stops it.", flush=True)
         while True:
             time.sleep(3600)
@@ -80,12 +78,12 @@ def _until_stopped() -> Iterator[ExitStack]:
         os._exit(0)
 
 
-def _worker(settings: Settings, express: bool = False) -> Supervised:
+def _workers(settings: Settings, regular: int, express: bool) -> Supervised:
     # -P keeps a folder called `app` or `workers` in the current one from being imported instead.
     threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
     return Supervised(
-        "a worker",
-        [sys.executable, "-P", "-m", "workers", *["--express"] * express],
+        "the workers' pool",
+        [sys.executable, "-P", "-m", "workers", str(regular), str(int(express))],
         {**threads, **settings.environment()},
     )
 

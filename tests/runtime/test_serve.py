@@ -37,7 +37,7 @@ def test_killed_children_come_back_and_a_deadly_job_is_given_up(tmp_path):
         job = service.submit("paths/on-time", slow_request(300))
         for attempt in (1, 2, 3):
             wait_until(lambda attempt=attempt: service.http.get(job).json()["attempts"] == attempt)
-            service.job_processes()[0].kill()
+            wait_until(service.job_processes)[0].kill()
         lost = service.result(job)
         assert (lost.status_code, lost.json()["code"]) == (500, "worker_lost")
 
@@ -45,7 +45,7 @@ def test_killed_children_come_back_and_a_deadly_job_is_given_up(tmp_path):
         for child in service.descendants():
             if not is_gone(child):
                 child.kill()
-        wait_until(lambda: service.log.read_text().count("starting it again") == 3)
+        wait_until(lambda: service.log.read_text().count("starting it again") == 2)
         wait_until(lambda: service.http.get("/readyz").status_code == 200)
         assert service.result(service.submit("paths/reliable", TRIP)).json()["path"]["mean"] == 3
 

@@ -40,9 +40,6 @@ def environment(**settings):
 
 class RunningService:
     def __init__(self, folder, *flags, **settings):
-        # With one worker asked for, an express one would only slow the start.
-        if settings.get("workers") == 1:
-            settings = {"express_seconds": 0, **settings}
         Path(folder).mkdir(parents=True, exist_ok=True)
         self.log = Path(folder) / "service.log"
         command = [SUREFOOT, "serve", "--port", "0", "--data-dir", str(Path(folder) / "data"), *flags]
@@ -82,7 +79,7 @@ class RunningService:
         return found
 
     def workers(self):
-        return self.children("-m workers")
+        return [worker for pool in self.children("-m workers") for worker in pool.children() if not is_gone(worker)]
 
     def logged(self):
         return [json.loads(line) for line in self.log.read_text().splitlines() if line.startswith("{")]
