@@ -3,11 +3,14 @@
 import json
 import logging
 import sys
+import time
+from contextlib import suppress
 from contextvars import ContextVar
 
 from app.store.connection import timestamp
 
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
+_requests = logging.getLogger("app.requests")
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
 
 
@@ -18,6 +21,17 @@ class _Json(logging.Formatter):
         entry |= {name: value for name, value in vars(record).items() if name not in _STANDARD}
         entry |= {"error": self.formatException(record.exc_info)} if record.exc_info else {}
         return json.dumps(entry, default=str)
+
+
+def log_request(method: str, route: str, status: int, seconds: float) -> None:
+    """Written out, since `logging` would cost a tenth of a path query. None of it needs escaping."""
+    if _requests.isEnabledFor(logging.INFO):
+        with suppress(OSError):
+            sys.stderr.write(
+                f'{{"time": "{timestamp(time.time())}", "level": "info", "message": "request", '
+                f'"request_id": "{request_id.get()}", "method": "{method}", "route": "{route}", '
+                f'"status": {status}, "seconds": {seconds:.4f}}}\n'
+            )
 
 
 def log_as_json(level: str) -> None:

@@ -1,6 +1,5 @@
 """What every request passes: an id, the gate, the clock and the log."""
 
-import logging
 import re
 import secrets
 import time
@@ -11,13 +10,12 @@ from app.api.access import Gate
 from app.api.errors import problem_response
 from app.api.metrics import Metrics
 from app.errors import Refusal
-from app.logs import request_id
+from app.logs import log_request, request_id
 
 _PLAIN_ID = re.compile(rb"[\w.-]{1,64}")
 _METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS")
 # Machines ask for these all day.
 _QUIET = ("/healthz", "/readyz", "/metrics")
-log = logging.getLogger(__name__)
 
 
 class FrontDoor:
@@ -55,6 +53,4 @@ class FrontDoor:
             method = scope["method"] if scope["method"] in _METHODS else "other"
             self._metrics.observe(method, route, status, seconds)
             if route not in _QUIET:
-                log.info(
-                    "request", extra={"method": method, "route": route, "status": status, "seconds": round(seconds, 4)}
-                )
+                log_request(method, route, status, seconds)

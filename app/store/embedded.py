@@ -37,6 +37,8 @@ def embedded_server(folder: Path) -> Iterator[Server]:
             "appendonly": "yes",
             "appendfsync": "always",
             "save": "",
+            # The log is rewritten just when a large upload needs the cores, and arrays hardly shrink.
+            "rdbcompression": "no",
             "proto-max-bulk-len": "4gb",
             "client-query-buffer-limit": "8gb",
         }

@@ -151,26 +151,30 @@ class NetworkStore:
         return NetworkSummary(id=name, version=committed[0], **about), bool(committed[1])
 
     def _write(self, parts: Iterable[tuple[str, bytes]]) -> str:
-        """Under a new token, which expires unless it is committed. In batches, so that no network is held twice."""
+        """Under a new token, which expires unless it is committed. A batch is encoded while the last one is sent."""
         token = secrets.token_hex(12)
-        key, waiting = DATA + token, 0
+        key, batch = DATA + token, {"format": b"%d" % FORMAT}
         try:
-            with self._redis.pipeline() as batch:
-                batch.hset(key, "format", FORMAT)
+            with ThreadPoolExecutor(1) as sender:
+                sending: Future[None] | None = None
                 for part, data in parts:
-                    batch.hset(key, part, data)
-                    if (waiting := waiting + len(data)) > _BATCH_BYTES:
-                        waiting = self._send(batch, key, waiting)
-                self._send(batch, key, waiting)
+                    batch[part] = data
+                    if sum(map(len, batch.values())) > _BATCH_BYTES:
+                        if sending:
+                            sending.result()
+                        sending, batch = sender.submit(self._send, key, batch), {}
+                if sending:
+                    sending.result()
+            if batch:
+                self._send(key, batch)
         except (ResponseError, Refusal):
             self._redis.unlink(key)
             raise
         return token
 
-    def _send(self, batch: Client, key: str, size: int) -> int:
-        self._room.check(size)
-        batch.expire(key, _UNCOMMITTED_SECONDS).execute()
-        return 0
+    def _send(self, key: str, batch: dict[str, bytes]) -> None:
+        self._room.check(sum(map(len, batch.values())))
+        self._redis.pipeline().hset(key, mapping=batch).expire(key, _UNCOMMITTED_SECONDS).execute()
 
     def delete(self, name: str) -> None:
         self._forget(name)

@@ -3,7 +3,7 @@
 import codecs
 import gzip
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO
 
 import numpy as np
@@ -25,7 +25,8 @@ def _line_count(data: bytes) -> int:
 def text_blocks(stream: IO[bytes], name: str, encoding: str | None, limits: Settings) -> Iterator[tuple[int, bytes]]:
     """Each with the number of its first line. The stream may be gzipped."""
     rest, line = b"", 1
-    for data in _decoded(_unpacked(stream, name, limits), name, encoding):
+    pieces = _decoded(_unpacked(stream, name, limits), name, encoding, lambda: line - 1)
+    for data in pieces:
         if b"\n" not in data and b"\r" in data[:-1]:
             data = data.replace(b"\r", b"\n")
         end = data.rfind(b"\n") + 1
@@ -54,8 +55,8 @@ def _unpacked(stream: IO[bytes], name: str, limits: Settings) -> Iterator[bytes]
         raise Refusal("malformed", f"The archive is damaged or cut short ({error}).", {"file": name}) from None
 
 
-def _decoded(pieces: Iterator[bytes], name: str, encoding: str | None) -> Iterator[bytes]:
-    decoder, lines = None, 0
+def _decoded(pieces: Iterator[bytes], name: str, encoding: str | None, lines: Callable[[], int]) -> Iterator[bytes]:
+    decoder = None
     for data in pieces:
         if decoder is None:
             encoding = marked_encoding(data) or encoding
@@ -70,8 +71,7 @@ def _decoded(pieces: Iterator[bytes], name: str, encoding: str | None) -> Iterat
             is_plain = encoding is None and data.isascii() and not decoder.getstate()[0]
             text = data if is_plain else decoder.decode(data).encode(errors="replace")
         except UnicodeDecodeError as error:
-            raise undecodable(error, name, encoding, lines) from None
+            raise undecodable(error, name, encoding, lines()) from None
         except UnicodeError as error:
             raise Refusal("malformed", f"This is not {encoding} text: {error}.", {"file": name}) from None
-        lines += _line_count(text)
         yield text
