@@ -79,10 +79,8 @@ def report(what, value, unit, target=None, detail=""):
     if target:
         sign, limit = target.split()
         verdict = f"{target}{unit}" + ("" if _TESTS[sign](value, float(limit)) else " **missed**")
-    print(
-        f"| {what} | {round(value) if 1000 <= value < 1e15 else float(f'{value:.3g}'):,g}{unit} | {verdict} | {detail} |",
-        flush=True,
-    )
+    figure = round(value) if 1000 <= value < 1e15 else float(f"{value:.3g}")
+    print(f"| {what} | {figure:,g}{unit} | {verdict} | {detail} |", flush=True)
 
 
 def run(*parts):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -132,16 +133,18 @@ class Plan:
         """Whether the corridor leaves out no path."""
         return math.isinf(self.outside)
 
+    @cached_property
+    def _last_arrival(self) -> float:
+        """Nothing can arrive after the last departure's longest outcome."""
+        exact = self.network.departures
+        assert exact
+        return float((exact.until + np.maximum.reduceat(exact.travel_time, exact.first[:-1])).max())
+
     @property
     def clock(self) -> Clock:
         horizon, exact = self.horizon, self.network.departures
         if exact and np.diff(exact.start)[self.graph.arcs.link].all():
-            # Nothing can arrive after the last departure's longest outcome.
-            natural = max(
-                float((exact.until + np.maximum.reduceat(exact.travel_time, exact.first[:-1])).max())
-                - (self.departure or 0.0),
-                0.0,
-            )
+            natural = max(self._last_arrival - (self.departure or 0.0), 0.0)
             if natural <= (4 * self.span if horizon is None else horizon):
                 horizon = natural
         last = math.floor(horizon / self.step + 1e-9) if horizon is not None else math.ceil(self.span / self.step) + 1
