@@ -209,6 +209,10 @@ def test_a_speed_file_may_have_a_title(title):
     assert (speeds.tails, speeds.kmh.tolist(), speeds.lines) == (["a"], [12.5], [title.count("\n") + 1])
 
 
+def test_a_node_that_starts_like_a_comment_is_no_title():
+    assert read_speeds(File("speeds", b"# Our feed, live\n#1,#2,40\na,b,9\n")).tails == ["#1", "a"]
+
+
 def test_an_accent_matches_however_it_is_composed():
     network = read("from,to,mean\nZ\u00fcrich,Bern,9\n", "id,x,y\nZu\u0308rich,0,0\nBern,1,1\n")
     assert len(network.nodes) == 2

@@ -22,7 +22,10 @@ class Speeds(NamedTuple):
 
 
 def _is_title(line: str) -> bool:
-    return line.lstrip('" ').startswith("#") or len(re.findall(r"[^,;\t|]*[^,;|\s][^,;\t|]*", line[:200])) < 2
+    cells = [cell.strip('" \n') for cell in re.split(r"[,;\t|]", line[:2000])]
+    # A node's id may start like a comment.
+    has_speed = len(cells) > 2 and cells[2].lstrip("+-.")[:1].isdigit()
+    return sum(map(bool, cells)) < 2 or (cells[0].startswith("#") and not has_speed)
 
 
 def read_speeds(file: File) -> Speeds:
